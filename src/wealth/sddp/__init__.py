@@ -1,0 +1,1 @@
+"""The general SDDP engine: linear multistage problems of any kind."""

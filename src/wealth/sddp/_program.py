@@ -1,0 +1,109 @@
+"""The engine's input: a multistage linear program as plain arrays.
+
+A program is always a minimisation, and its numbers should be near 1: tolerances are about 1e-9 absolute.
+At each stage an outcome is drawn, which picks a node and a noise vector. With `x` the incoming state, the
+node then solves
+
+    minimise    cost(noise) @ y + (objective links) + future cost of y[:states]
+    subject to  row_lower <= A @ y + (row links) <= row_upper,   lower <= y <= upper,   tail constraints
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from wealth._arrays import Floats, Ints
+
+ONE = -1
+"""As a link's state or noise index: the constant 1."""
+OBJECTIVE = -1
+"""As a link's row: the objective."""
+
+
+def _no_indices() -> Ints:
+    return np.empty(0, dtype=np.int32)
+
+
+def _no_values() -> Floats:
+    return np.empty(0)
+
+
+@dataclass(frozen=True)
+class Links:
+    """Terms `value * x[state] * noise[noise]`, each added to one row's activity or to the objective."""
+
+    row: Ints = field(default_factory=_no_indices)
+    state: Ints = field(default_factory=_no_indices)
+    noise: Ints = field(default_factory=_no_indices)
+    value: Floats = field(default_factory=_no_values)
+
+
+@dataclass(frozen=True)
+class RandomCosts:
+    """Terms `value * noise[noise]`, each added to one column's cost."""
+
+    column: Ints = field(default_factory=_no_indices)
+    noise: Ints = field(default_factory=_no_indices)
+    value: Floats = field(default_factory=_no_values)
+
+
+@dataclass(frozen=True)
+class TailConstraint:
+    """`CVaR(losses @ (scale * y[:states])) <= y[column]` for every row `scale` of `scales`.
+
+    `tail` is the probability averaged over, in [0, 1]; 0 takes the worst scenario of positive probability.
+    Without `scales` there is one constraint on the state itself, and without `column` the right side is 0.
+    """
+
+    losses: Floats  # (scenarios, states)
+    probabilities: Floats  # (scenarios,)
+    tail: float
+    scales: Floats | None = None  # (constraints, states)
+    column: int | None = None  # not a state column
+
+
+@dataclass(frozen=True)
+class Node:
+    """One stage LP with its own cuts. Its first columns are the outgoing state; `A` is stored by rows."""
+
+    cost: Floats
+    lower: Floats
+    upper: Floats
+    row_lower: Floats
+    row_upper: Floats
+    row_start: Ints  # (rows + 1,)
+    row_index: Ints  # no column twice in a row
+    row_value: Floats
+    noise: Floats  # (outcomes, noise terms); shape (1, 0) without noise
+    links: Links = field(default_factory=Links)
+    random_costs: RandomCosts = field(default_factory=RandomCosts)
+    tails: tuple[TailConstraint, ...] = ()
+
+
+Mixture = tuple[tuple[float, float], ...]
+"""Pairs (weight, tail) of CVaRs whose weights add up to 1. Tail 1 is the mean and tail 0 the worst case."""
+Reweight = Callable[[Floats, Floats], Floats]
+"""A coherent risk measure as a map (probabilities, costs) -> probabilities. It sees no zero probability."""
+EXPECTATION: Mixture = ((1.0, 1.0),)
+
+
+@dataclass(frozen=True)
+class Stage:
+    """The nodes of one stage. Its outcomes are numbered through the nodes' `noise` rows, in order."""
+
+    states: int  # size of the outgoing state
+    nodes: tuple[Node, ...]
+    probabilities: Floats  # (nodes of the stage before, or 1; outcomes), each row adding up to 1
+    risk: Mixture | Reweight = EXPECTATION  # values this stage's own outcomes, seen from the stage before
+    future_bound: float = -np.inf  # lower bound on the cost of all later stages; needed only if an LP
+    # would be unbounded under its first cuts
+    guess: Floats | None = None  # an outgoing state to make the first cut at; used if all stages have one
+
+
+@dataclass(frozen=True)
+class Program:
+    """A whole problem: the first incoming state and the stages."""
+
+    initial: Floats
+    stages: tuple[Stage, ...]
