@@ -1,5 +1,6 @@
 """Multistage investment plans under CVaR limits, solved by stochastic dual dynamic programming."""
 
+from wealth.data import read_prices, sample_prices
 from wealth.errors import InfeasibleError, InputError, SolverError, WealthError, WealthWarning
 
 __all__ = [
@@ -8,4 +9,6 @@ __all__ = [
     "SolverError",
     "WealthError",
     "WealthWarning",
+    "read_prices",
+    "sample_prices",
 ]
