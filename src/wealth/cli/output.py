@@ -1,0 +1,184 @@
+"""What every command writes with: lines, tables, JSON and progress. Users' text is never taken as markup."""
+
+import dataclasses
+import datetime
+import json
+import math
+import os
+import shutil
+import sys
+import textwrap
+import unicodedata
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+Format = str | Callable[[Any], str]
+"""How to show a number: a format specification such as ".1%", or a function."""
+
+WIDEST_PROSE = 100
+MISSING = "-"
+
+
+def plain(text: object) -> str:
+    """`text` on one line, with the characters that would steer a terminal spelled out."""
+    return "".join(
+        " " if char in "\t\n\r" else ascii(char)[1:-1] if unicodedata.category(char)[0] == "C" else char
+        for char in str(text)
+    )
+
+
+def say(text: str = "") -> None:
+    """Write a paragraph to standard output, wrapped to the terminal."""
+    width = min(_columns(), WIDEST_PROSE)
+    glued = plain(text).replace(" %", "\0%")
+    print(textwrap.fill(glued, width, break_long_words=False, break_on_hyphens=False).replace("\0", " "))
+
+
+def note(text: str) -> None:
+    """Write one line to standard error."""
+    print(plain(text), file=sys.stderr)
+
+
+def heading(text: str) -> None:
+    """Write a blank line and a heading to standard output."""
+    from rich.console import Console
+    from rich.text import Text
+
+    print()
+    Console(width=_columns()).print(Text(plain(text), style="bold"))
+
+
+def percent(fraction: float, decimals: int = 1) -> str:
+    """0.125 as "12.5 %"."""
+    return f"{100 * fraction:z.{decimals}f} %"
+
+
+def money(amount: float) -> str:
+    """1234.5 as "1,234.50"."""
+    return f"{amount:z,.2f}"
+
+
+def print_table(
+    table: pd.DataFrame,
+    *,
+    title: str | None = None,
+    formats: Format | Mapping[str, Format] = "z,.2f",
+    index: bool = True,
+) -> None:
+    """Write `table` to standard output. `formats` is one for all floats, or one for each column by name.
+
+    Headers and names wrap to fit the terminal. A number is never cut: the table runs wide instead.
+    """
+    from rich import box
+    from rich.cells import cell_len
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    columns: list[tuple[str, list[str], bool]] = []
+    if index:
+        name = " ".join(str(level) for level in table.index.names if level is not None)
+        columns.append((name, [_cell(label, "g") for label in table.index], False))
+    for label, values in table.items():
+        style = formats.get(str(label), "z,.2f") if isinstance(formats, Mapping) else formats
+        numeric = pd.api.types.is_numeric_dtype(values)
+        columns.append((_cell(label, "g"), [_cell(value, style) for value in values], numeric))
+
+    grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    narrowest = 0
+    for header, cells, numeric in columns:
+        pieces = header.split() + (cells if numeric else " ".join(cells).split())
+        least = min(max(map(cell_len, pieces), default=1), 24)
+        narrowest += least + 2
+        grid.add_column(
+            Text(plain(header)), justify="right" if numeric else "left", overflow="fold", min_width=least
+        )
+    for row in zip(*(cells for _, cells, _ in columns), strict=True):
+        grid.add_row(*map(Text, row))
+    if title is not None:
+        heading(title)
+    Console(width=max(_columns(), narrowest)).print(grid, crop=False)
+
+
+def _cell(value: Any, style: Format) -> str:
+    if isinstance(value, tuple):
+        return " ".join(_cell(part, style) for part in value)
+    if value is None or value is pd.NaT or value is pd.NA or (isinstance(value, float) and math.isnan(value)):
+        return MISSING
+    if isinstance(value, datetime.date):
+        return _iso(value)
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if isinstance(value, int | np.integer):
+        return style(value) if callable(style) else f"{value:,}"
+    if isinstance(value, float | np.floating):
+        return style(value) if callable(style) else format(value, style)
+    return plain(value)
+
+
+def print_json(document: object) -> None:
+    """Write strict JSON. A Series becomes an object, a DataFrame a list of rows, NaN and infinity null."""
+    print(json.dumps(_jsonable(document), indent=2, allow_nan=False))
+
+
+def _jsonable(value: Any) -> Any:
+    if isinstance(value, pd.DataFrame):
+        unlabelled = isinstance(value.index, pd.RangeIndex) and value.index.name is None
+        return _jsonable((value if unlabelled else value.reset_index()).to_dict("records"))
+    if isinstance(value, Mapping | pd.Series):
+        return {_key(key): _jsonable(item) for key, item in value.items()}
+    if dataclasses.is_dataclass(value):
+        return {field.name: _jsonable(getattr(value, field.name)) for field in dataclasses.fields(value)}
+    if isinstance(value, np.ndarray | np.generic):
+        return _jsonable(value.tolist())
+    if isinstance(value, list | tuple | pd.Index):
+        return [_jsonable(item) for item in value]
+    if value is pd.NaT or value is pd.NA or (isinstance(value, float) and not math.isfinite(value)):
+        return None
+    if isinstance(value, datetime.date):
+        return _iso(value)
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def _key(key: object) -> str:
+    if isinstance(key, tuple):
+        return " ".join(map(_key, key))
+    return _iso(key) if isinstance(key, datetime.date) else str(key)
+
+
+def _iso(date: datetime.date) -> str:
+    return date.isoformat().removesuffix("T00:00:00")
+
+
+def shows_progress() -> bool:
+    """Whether standard error is a terminal."""
+    return sys.stderr.isatty()
+
+
+@contextmanager
+def status(text: str) -> Iterator[Callable[[str], None]]:
+    """Show a spinner on standard error, if that is a terminal. Yields a function that changes its text."""
+    if not shows_progress():
+        yield lambda _: None
+        return
+    from rich.console import Console
+    from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+
+    with Progress(
+        SpinnerColumn(),
+        TimeElapsedColumn(),
+        TextColumn("{task.description}", markup=False),
+        console=Console(stderr=True),
+        transient=True,
+        redirect_stdout=False,
+    ) as display:
+        task = display.add_task(plain(text), total=None)
+        yield lambda new: display.update(task, description=plain(new))
+
+
+def _columns() -> int:
+    return max(shutil.get_terminal_size((80, 24)).columns, 40)
