@@ -1,0 +1,1 @@
+"""Scenario trees and the market models that they are sampled from."""
