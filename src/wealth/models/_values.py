@@ -1,0 +1,113 @@
+"""Checks that turn what users pass to a model into plain, immutable values."""
+
+import math
+import numbers
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, NoReturn, TypeVar
+
+from wealth.errors import InputError
+
+Level = float | tuple[float, ...]
+"""One number for all dates, or one for each date 0..T-1."""
+
+Key = TypeVar("Key")
+Value = TypeVar("Value")
+
+
+class FrozenDict(dict[Key, Value]):
+    """A dict that cannot change, so that a model can be hashed and shared."""
+
+    def _refuse(self, *args: object, **kwargs: object) -> NoReturn:
+        raise TypeError("A model cannot be changed: make a new one, for instance with dataclasses.replace.")
+
+    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
+
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(frozenset(self.items()))
+
+    def __reduce__(self) -> tuple[type, tuple[dict[Key, Value]]]:
+        return type(self), (dict(self),)
+
+
+def store(instance: object, **fields: object) -> None:
+    """Set the fields of a frozen dataclass."""
+    for name, value in fields.items():
+        object.__setattr__(instance, name, value)
+
+
+def number(value: object, what: str, low: float = -math.inf, high: float = math.inf, hint: str = "") -> float:
+    """Return `value` as a finite float from `low` to `high`; `hint` shows what is expected."""
+    ending = f": {hint}." if hint else "."
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise InputError(f"{what} must be a number, not {value!r:.60}{ending}")
+    result = float(value)
+    if not math.isfinite(result):
+        raise InputError(f"{what} must be a finite number, not {result}{ending}")
+    if not low <= result <= high:
+        allowed = f"at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"
+        raise InputError(f"{what} must be {allowed}, not {result:g}{ending}")
+    return result
+
+
+def whole(value: object, what: str, low: int = 0) -> int:
+    """Return `value` as an int of at least `low`."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < low:
+        raise InputError(f"{what} must be a whole number of at least {low}, not {value!r:.60}.")
+    return int(value)
+
+
+def is_listing(value: object) -> bool:
+    """Whether `value` holds several values in order."""
+    if isinstance(value, str | bytes | Mapping) or getattr(value, "ndim", 1) == 0:
+        return False
+    return isinstance(value, Iterable)
+
+
+def is_keyed(value: object) -> bool:
+    """Whether `value` is a mapping or a pandas Series."""
+    return hasattr(value, "items") and getattr(value, "ndim", 1) == 1
+
+
+def as_level(value: Any, what: str, low: float, high: float, hint: str) -> Level:
+    """Return a number, or a tuple with one number a date."""
+    if isinstance(value, Mapping | set | frozenset):
+        raise InputError(f"{what} must be a number or a list with one number for each date.")
+    if not is_listing(value):
+        return number(value, what, low, high, hint)
+    levels = tuple(number(one, f"{what} at date {date}", low, high, hint) for date, one in enumerate(value))
+    if not levels:
+        raise InputError(f"{what} is an empty list: pass a number, or one number for each date.")
+    return levels
+
+
+def by_name(values: Any, what: str, check: Callable[[Any, str], Value]) -> FrozenDict[str, Value]:
+    """Return a mapping or a Series as a dict of checked values by asset name."""
+    checked: dict[str, Value] = {}
+    for key, value in values.items():
+        name = str(key)
+        if name in checked:
+            raise InputError(f"{what} names {name!r} twice: give each asset once.")
+        checked[name] = check(value, f"{what} of {name!r}")
+    return FrozenDict(checked)
+
+
+def from_date(level: Any, date: int, periods: int) -> Any:
+    """A level, or levels by name, as seen from `date`."""
+    if isinstance(level, Mapping):
+        return {name: from_date(one, date, periods) for name, one in level.items()}
+    return check_length(level, periods)[date:] if isinstance(level, tuple) else level
+
+
+def check_length(level: tuple[float, ...], periods: int) -> tuple[float, ...]:
+    """Refuse a list of levels that does not have one for each date."""
+    if len(level) != periods:
+        raise InputError(
+            f"A limit lists {len(level)} levels but the plan has {periods} periods: "
+            f"pass one number, or one for each date from 0 to {periods - 1}."
+        )
+    return level
+
+
+def percent(fraction: float) -> str:
+    """A fraction as a percentage, for messages."""
+    return f"{round(100 * fraction, 4) + 0.0:g} %"
