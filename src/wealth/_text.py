@@ -1,0 +1,55 @@
+"""Names and numbers as people read them, in a terminal, a page or a plot."""
+
+import datetime
+import math
+import unicodedata
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+Format = str | Callable[[Any], str]
+"""How to show a number: a format specification such as ".1%", or a function."""
+
+MISSING = "-"
+
+
+def plain(text: object) -> str:
+    """`text` on one line, with the characters that would steer a terminal spelled out."""
+    return "".join(
+        " " if char in "\t\n\r" else ascii(char)[1:-1] if unicodedata.category(char)[0] == "C" else char
+        for char in str(text)
+    )
+
+
+def percent(fraction: float, decimals: int = 1) -> str:
+    """0.125 as "12.5 %"."""
+    return f"{100 * fraction:z.{decimals}f} %"
+
+
+def money(amount: float) -> str:
+    """1234.5 as "1,234.50"."""
+    return f"{amount:z,.2f}"
+
+
+def iso(date: datetime.date) -> str:
+    """A date as "2016-01-29", with the time only if it has one."""
+    return date.isoformat().removesuffix("T00:00:00")
+
+
+def cell(value: Any, style: Format) -> str:
+    """One value or label of a table. `style` applies to numbers."""
+    if isinstance(value, tuple):
+        return " ".join(cell(part, style) for part in value)
+    if value is None or value is pd.NaT or value is pd.NA or (isinstance(value, float) and math.isnan(value)):
+        return MISSING
+    if isinstance(value, datetime.date):
+        return iso(value)
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if isinstance(value, int | np.integer):
+        return style(value) if callable(style) else f"{value:,}"
+    if isinstance(value, float | np.floating):
+        return style(value) if callable(style) else format(value, style)
+    return plain(value)

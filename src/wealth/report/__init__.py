@@ -1,0 +1,1 @@
+"""Plots, HTML pages and CSV tables of plans, backtests and studies."""

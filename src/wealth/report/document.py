@@ -1,0 +1,63 @@
+"""What a report holds, apart from how it is written."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from wealth._text import Format
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+ADVICE = "This is a model's output, not investment advice."
+CHART_WIDTH = 9.0  # inches
+
+
+@dataclass(frozen=True)
+class Table:
+    """A table on the page. `formats` is one for all numbers, or one for each column by name."""
+
+    frame: pd.DataFrame
+    formats: Format | Mapping[str, Format] = "z,.2f"
+    folded_under: str | None = None
+    """Show the table only when this line is clicked."""
+    marked: Sequence[bool] = ()
+    """For each row, whether it should catch the eye."""
+    bars: str | None = None
+    """A column whose values are also drawn as bars."""
+
+
+@dataclass(frozen=True)
+class Chart:
+    """A picture, drawn only when the page is written."""
+
+    description: str
+    draw: Callable[[Figure], object]
+    height: float = 3.6  # inches
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    parts: Sequence[str | Table | Chart]
+    folded: bool = False
+
+
+@dataclass(frozen=True)
+class Report:
+    """A page that leads with its result, and the unrounded tables behind it."""
+
+    title: str
+    lead: str
+    headline: Mapping[str, str]
+    """The few figures at the top, by label."""
+    sections: Sequence[Section]
+    tables: Mapping[str, pd.DataFrame]
+    """What `--csv` writes, by the stem of the file's name."""
+    notes: Sequence[str] = ()
+    """What the reader must know before trusting the figures."""
+    settings: Mapping[str, str] = field(default_factory=dict)
