@@ -54,6 +54,7 @@ class TailConstraint:
 
     `tail` is the probability averaged over, in [0, 1]; 0 takes the worst scenario of positive probability.
     Without `scales` there is one constraint on the state itself, and without `column` the right side is 0.
+    The node's other rows and bounds must keep the state bounded.
     """
 
     losses: Floats  # (scenarios, states)
@@ -99,6 +100,8 @@ class Stage:
     future_bound: float = -np.inf  # lower bound on the cost of all later stages; needed only if an LP
     # would be unbounded under its first cuts
     guess: Floats | None = None  # an outgoing state to make the first cut at; used if all stages have one
+    complete_recourse: bool = False  # a promise that no outcome of this stage is infeasible unless all
+    # are, whatever the stage before decides; it spares the search for one
 
 
 @dataclass(frozen=True)
