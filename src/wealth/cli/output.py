@@ -8,7 +8,6 @@ import os
 import shutil
 import sys
 import textwrap
-import unicodedata
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
@@ -16,19 +15,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-Format = str | Callable[[Any], str]
-"""How to show a number: a format specification such as ".1%", or a function."""
+from wealth._text import Format, cell, iso, plain
 
 WIDEST_PROSE = 100
-MISSING = "-"
-
-
-def plain(text: object) -> str:
-    """`text` on one line, with the characters that would steer a terminal spelled out."""
-    return "".join(
-        " " if char in "\t\n\r" else ascii(char)[1:-1] if unicodedata.category(char)[0] == "C" else char
-        for char in str(text)
-    )
 
 
 def say(text: str = "") -> None:
@@ -52,16 +41,6 @@ def heading(text: str) -> None:
     Console(width=_columns()).print(Text(plain(text), style="bold"))
 
 
-def percent(fraction: float, decimals: int = 1) -> str:
-    """0.125 as "12.5 %"."""
-    return f"{100 * fraction:z.{decimals}f} %"
-
-
-def money(amount: float) -> str:
-    """1234.5 as "1,234.50"."""
-    return f"{amount:z,.2f}"
-
-
 def print_table(
     table: pd.DataFrame,
     *,
@@ -82,11 +61,11 @@ def print_table(
     columns: list[tuple[str, list[str], bool]] = []
     if index:
         name = " ".join(str(level) for level in table.index.names if level is not None)
-        columns.append((name, [_cell(label, "g") for label in table.index], False))
+        columns.append((name, [cell(label, "g") for label in table.index], False))
     for label, values in table.items():
         style = formats.get(str(label), "z,.2f") if isinstance(formats, Mapping) else formats
         numeric = pd.api.types.is_numeric_dtype(values)
-        columns.append((_cell(label, "g"), [_cell(value, style) for value in values], numeric))
+        columns.append((cell(label, "g"), [cell(value, style) for value in values], numeric))
 
     grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     narrowest = 0
@@ -102,22 +81,6 @@ def print_table(
     if title is not None:
         heading(title)
     Console(width=max(_columns(), narrowest)).print(grid, crop=False)
-
-
-def _cell(value: Any, style: Format) -> str:
-    if isinstance(value, tuple):
-        return " ".join(_cell(part, style) for part in value)
-    if value is None or value is pd.NaT or value is pd.NA or (isinstance(value, float) and math.isnan(value)):
-        return MISSING
-    if isinstance(value, datetime.date):
-        return _iso(value)
-    if isinstance(value, bool | np.bool_):
-        return "yes" if value else "no"
-    if isinstance(value, int | np.integer):
-        return style(value) if callable(style) else f"{value:,}"
-    if isinstance(value, float | np.floating):
-        return style(value) if callable(style) else format(value, style)
-    return plain(value)
 
 
 def print_json(document: object) -> None:
@@ -140,18 +103,14 @@ def _jsonable(value: Any) -> Any:
     if value is pd.NaT or value is pd.NA or (isinstance(value, float) and not math.isfinite(value)):
         return None
     if isinstance(value, datetime.date):
-        return _iso(value)
+        return iso(value)
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
 def _key(key: object) -> str:
     if isinstance(key, tuple):
         return " ".join(map(_key, key))
-    return _iso(key) if isinstance(key, datetime.date) else str(key)
-
-
-def _iso(date: datetime.date) -> str:
-    return date.isoformat().removesuffix("T00:00:00")
+    return iso(key) if isinstance(key, datetime.date) else str(key)
 
 
 def shows_progress() -> bool:
