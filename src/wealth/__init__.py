@@ -14,11 +14,18 @@ from wealth.models import (
     TurnoverCap,
     WeightBounds,
 )
+from wealth.policy import Policy
+from wealth.scenarios.gbm import GBM
+from wealth.scenarios.generator import Generator
 from wealth.scenarios.tree import ScenarioTree
+from wealth.simulation import Simulation
+from wealth.solving import solve
 
 __all__ = [
+    "GBM",
     "CVaRLimit",
     "Floor",
+    "Generator",
     "Goal",
     "GrossExposure",
     "GroupBounds",
@@ -27,7 +34,9 @@ __all__ = [
     "MaxWealth",
     "MinRisk",
     "Model",
+    "Policy",
     "ScenarioTree",
+    "Simulation",
     "SolverError",
     "TurnoverCap",
     "WealthError",
@@ -35,4 +44,5 @@ __all__ = [
     "WeightBounds",
     "read_prices",
     "sample_prices",
+    "solve",
 ]

@@ -129,3 +129,9 @@ def distributions(values: Any, what: str) -> Floats:
             f"{what} must add up to 1, not {totals.flat[errors.argmax()]:.8g}: divide them by their sum."
         )
     return np.where(errors > _ROUNDING, probabilities / totals, probabilities)
+
+
+def flag(value: Any, what: str) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{what} must be True or False, not {value!r}.")
+    return bool(value)

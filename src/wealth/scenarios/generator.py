@@ -1,0 +1,247 @@
+"""What every market model shares: fitting to a history, and turning draws into a tree."""
+
+import copy
+import logging
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+
+from wealth._arrays import Floats, Ints
+from wealth.errors import InputError
+from wealth.scenarios import checks, sizing
+from wealth.scenarios.calibration import calibrate
+from wealth.scenarios.history import History, read_history
+from wealth.scenarios.moments import principal_root
+from wealth.scenarios.periods import check_period
+from wealth.scenarios.points import spread_along
+from wealth.scenarios.tree import ScenarioTree
+
+logger = logging.getLogger(__name__)
+
+REFERENCE_DRAWS = 2**16
+_MOST_REFERENCE_RETURNS = 2**23
+
+
+class Request(NamedTuple):
+    """The checked arguments of `sample`."""
+
+    periods: int
+    period: str
+    steps: float  # observations in a period
+    scenarios: int
+    calibrated: bool
+    tail: float
+
+
+class Step(NamedTuple):
+    """One period of many paths."""
+
+    log_returns: Floats  # (paths, assets)
+    regime: Ints  # (paths,) what an investor knows when the period starts
+
+
+class Generator(ABC):
+    """A model of the market, which is fitted to a history and then sampled.
+
+    To write your own, subclass this and define `draw`, and `estimate` if there is anything to work out
+    beforehand. Reading prices, calibrated sampling, validation and backtests then work as for `GBM`.
+    """
+
+    _history: History | None = None
+
+    def estimate(self, log_returns: pd.DataFrame) -> None:  # noqa: B027 - optional for subclasses
+        """Work out the model's parameters and keep them on `self`. `fit` calls this on a copy.
+
+        Parameters
+        ----------
+        log_returns : DataFrame (observations, assets)
+            Oldest first. NaN where an asset was not listed or no return was given.
+        """
+
+    @abstractmethod
+    def draw(self, count: int, steps: float, rng: np.random.Generator) -> Floats:
+        """Independent draws (count, assets) of the log return over `steps` observations.
+
+        `steps` is an int where it is whole, such as 21 for a month of daily data, and a float otherwise,
+        such as 4.33 for a month of weekly data. All randomness must come from `rng`.
+        """
+
+    def fit(
+        self,
+        prices: pd.DataFrame | None = None,
+        *,
+        returns: pd.DataFrame | None = None,
+        frequency: str | float | None = None,
+    ) -> Self:
+        """A fitted copy of this generator. The generator itself does not change.
+
+        Parameters
+        ----------
+        prices, returns : DataFrame (dates, assets)
+            One of the two; returns are simple (0.02 means +2 %). NaN marks a gap, or the time before a
+            listing or after a delisting. Every column stays in the market.
+        frequency : {"day", "week", "month", "quarter", "year"} or float, optional
+            The time between rows, or the number of rows in a year. Inferred from the dates by default.
+        """
+        history = read_history(prices, returns, frequency)
+        fitted = copy.deepcopy(self)
+        fitted._history = history
+        fitted.estimate(history.log_returns.copy())
+        logger.info("Fitted %r", fitted)
+        return fitted
+
+    def sample(
+        self,
+        periods: int = 12,
+        period: str = "month",
+        *,
+        scenarios: int | None = None,
+        method: str = "sobol",
+        confidence: float = 0.95,
+        seed: int = 0,
+    ) -> ScenarioTree:
+        """A scenario tree for the periods that follow the history.
+
+        Parameters
+        ----------
+        periods : int
+        period : {"day", "week", "month", "quarter", "year"}
+            With daily data these are 1, 5, 21, 63 and 252 observations.
+        scenarios : int, optional
+            For each period and regime. By default enough for the number of assets: 256 for up to 51.
+            Far too few bring a warning.
+        method : {"sobol", "monte-carlo"}
+            Scrambled Sobol points with the model's moments and tails, or plain independent draws.
+        confidence : float
+            That of the CVaR which the tree will be used for.
+        seed : int
+        """
+        assets = len(self.assets)
+        tail = checks.tail_probability(confidence)
+        if method not in sizing.METHODS:
+            raise InputError(f"method must be 'sobol' or 'monte-carlo', not {method!r}.")
+        if scenarios is None:
+            scenarios = sizing.default_scenarios(assets, tail, method)
+        periods = checks.whole_number(periods, "periods")
+        scenarios = checks.whole_number(scenarios, "scenarios")
+        request = Request(periods, period, self._steps(period), scenarios, method == "sobol", tail)
+        rng = np.random.default_rng(checks.whole_number(seed, "seed", least=0))
+        sizing.check_size(periods, scenarios * self._regime_count, assets)
+        sizing.warn_of_thin_tail(scenarios, assets, tail, method)
+        return self._tree(request, rng)
+
+    def regime(self, prices: pd.DataFrame | None = None, *, returns: pd.DataFrame | None = None) -> int:
+        """The regime after the last row of a history, for `policy.decide`. Always 0 without regimes."""
+        return 0
+
+    @property
+    def assets(self) -> tuple[str, ...]:
+        """The assets' names, in the order of the columns of `draw`."""
+        return tuple(self._fitted.log_returns.columns)
+
+    @property
+    def frequency(self) -> str:
+        """The time between the observations that the generator was fitted on, such as "day"."""
+        return self._fitted.frequency.name
+
+    @property
+    def log_returns(self) -> pd.DataFrame:
+        """The history that the generator was fitted on (observations, assets)."""
+        return self._fitted.log_returns.copy()
+
+    @property
+    def _fitted(self) -> History:
+        self._require_fit()
+        assert self._history is not None
+        return self._history
+
+    def _require_fit(self) -> None:
+        if self._history is None:
+            name = type(self).__name__
+            raise InputError(
+                f"This {name} is not fitted. fit returns a fitted copy, so keep its result: "
+                f"market = {name}().fit(prices)."
+            )
+
+    @property
+    def _regime_count(self) -> int:
+        return 1
+
+    def _for_assets(self, assets: Iterable[str]) -> Self:
+        """This generator without its settings for other assets, for windows in which some are unlisted."""
+        return self
+
+    def _steps(self, period: str) -> float:
+        steps = self._fitted.frequency.steps(check_period(period))
+        return round(steps) if abs(steps - round(steps)) < 1e-9 else steps
+
+    def _tree(self, request: Request, rng: np.random.Generator) -> ScenarioTree:
+        if request.calibrated:
+            # With one set for all periods, a plan has no sampling noise to trade on from date to date.
+            # Each period has its own order, so that reading along a scenario gives a plausible path.
+            scenarios = self._calibrated(request, rng)
+            tables = [rng.permutation(scenarios) for _ in range(request.periods)]
+        else:
+            tables = [
+                self._checked_draw(request.scenarios, request.steps, rng) for _ in range(request.periods)
+            ]
+        regime = np.zeros(request.scenarios)
+        equal = np.full((1, request.scenarios), 1 / request.scenarios)
+        branches = [(np.exp(table), regime, equal) for table in tables]
+        return ScenarioTree.from_branches(branches, assets=self.assets, period=request.period)
+
+    def _calibrated(self, request: Request, rng: np.random.Generator) -> Floats:
+        draws = self._reference(self._reference_count(request.scenarios), request.steps, rng)
+        return calibrate(self._starting_points(request, draws, rng), draws, request.tail, rng)
+
+    def _reference_count(self, scenarios: int) -> int:
+        affordable = 1 << (_MOST_REFERENCE_RETURNS // len(self.assets)).bit_length()
+        return max(min(REFERENCE_DRAWS, affordable), scenarios)
+
+    def _reference(self, count: int, steps: float, rng: np.random.Generator) -> Floats:
+        """Many draws that stand for the true distribution. They need not be independent."""
+        return self._checked_draw(count, steps, rng)
+
+    def _starting_points(self, request: Request, draws: Floats, rng: np.random.Generator) -> Floats:
+        return draws[spread_along(first_component(draws), request.scenarios, rng)]
+
+    def _walk(self, paths: int, steps: float, rng: np.random.Generator) -> Iterator[Step]:
+        """Fresh paths of the fitted model itself, period after period without end."""
+        while True:
+            yield Step(self._checked_draw(paths, steps, rng), np.zeros(paths, dtype=np.int64))
+
+    def _checked_draw(self, count: int, steps: float, rng: np.random.Generator) -> Floats:
+        drawn: Any = self.draw(count, steps, rng)
+        source = f"{type(self).__name__}.draw"
+        if isinstance(drawn, pd.DataFrame) and set(drawn.columns) == set(self.assets):
+            drawn = drawn[list(self.assets)]
+        draws = checks.as_floats(drawn, f"The result of {source}")
+        if draws.shape != (count, len(self.assets)):
+            raise InputError(
+                f"{source} must return the shape {(count, len(self.assets))}, not {draws.shape}."
+            )
+        if not np.isfinite(draws).all():
+            raise InputError(
+                f"{source} returned NaN or infinity. A history has NaN where an asset is unlisted."
+            )
+        return draws
+
+    def __repr__(self) -> str:
+        if self._history is None:
+            return f"<{type(self).__name__}: not fitted>"
+        table = self._history.log_returns
+        dated = isinstance(table.index, pd.DatetimeIndex)
+        end = f" to {table.index[-1]:%Y-%m-%d}" if dated else ""
+        source = (
+            f"{len(table):,} returns{end}, one every {self.frequency}" if len(table) else "stated moments"
+        )
+        return f"<{type(self).__name__}: {len(self.assets)} asset{'s' * (len(self.assets) > 1)}, {source}>"
+
+
+def first_component(draws: Floats) -> Floats:
+    """Each draw's position along the first principal component."""
+    root = principal_root(np.atleast_2d(np.cov(draws[:4096], rowvar=False)))
+    return draws @ root[0] if len(root) else np.zeros(len(draws))

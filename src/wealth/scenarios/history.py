@@ -1,0 +1,202 @@
+"""From a table of prices or returns to the log returns that generators are fitted on."""
+
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from wealth.errors import InputError, WealthWarning
+from wealth.scenarios import checks
+from wealth.scenarios.periods import Frequency, infer_frequency, spacing_in_days, stated_frequency
+
+_FEWEST_RETURNS = 2
+_SHORT_HISTORY = 20
+_STALE_DAYS = 15
+_PRICE_LIKE_AUTOCORRELATION = 0.8
+_WILD_MEDIAN_MOVE = 0.1
+
+
+class History(NamedTuple):
+    log_returns: pd.DataFrame  # dates x assets; NaN before an asset's first value and after its last
+    frequency: Frequency
+
+
+def read_history(prices: Any, returns: Any, frequency: str | float | None) -> History:
+    """The checked history behind the arguments of `fit`, with a warning for what deserves a look."""
+    table = _dated_table(prices, returns)
+    log_returns = _from_prices(table) if returns is None else _from_returns(table)
+    if frequency is not None:
+        known = stated_frequency(frequency)
+    elif isinstance(table.index, pd.DatetimeIndex):
+        known = infer_frequency(table.index)
+        _warn_of_uneven_dates(table.index, known)
+    else:
+        raise InputError(
+            "The rows have no dates, so the time between them is unknown: give the table a DatetimeIndex, "
+            "or pass frequency='day' (or 'week', 'month', 'quarter', 'year')."
+        )
+    _warn_of_thin_histories(table, known)
+    return History(log_returns, known)
+
+
+def log_returns_of(prices: Any, returns: Any, assets: tuple[str, ...]) -> pd.DataFrame:
+    """The log returns of the named assets, for a generator that is fitted already."""
+    table = _dated_table(prices, returns, assets)
+    return _from_prices(table) if returns is None else _from_returns(table)
+
+
+def _dated_table(prices: Any, returns: Any, wanted: tuple[str, ...] | None = None) -> pd.DataFrame:
+    """Floats under text names, oldest row first."""
+    if (prices is None) == (returns is None):
+        raise InputError("Give either prices or returns=, and not both.")
+    given, what = (prices, "prices") if returns is None else (returns, "returns")
+    frame = _as_frame(given, what)
+    frame = frame.set_axis(checks.asset_names(frame.columns, frame.shape[1]), axis=1)
+    if wanted is not None:
+        if missing := [name for name in wanted if name not in frame.columns]:
+            raise InputError(f"The {what} lack {checks.listed(missing)}, which the market was fitted on.")
+        frame = frame[list(wanted)]
+    if text := [name for name, column in frame.items() if not _is_numeric(column)]:
+        raise InputError(
+            f"The column {checks.listed(text)} of the {what} does not hold numbers. "
+            "Dates belong in the index; wealth.read_prices reads a file that way."
+        )
+    values = frame.apply(pd.to_numeric).to_numpy(dtype=np.float64, na_value=np.nan)
+    table = pd.DataFrame(values, index=_as_dates(frame.index), columns=frame.columns).dropna(how="all")
+    _refuse(table, np.isinf(table), "is not a finite number: put NaN for a value that is missing")
+    if isinstance(table.index, pd.DatetimeIndex):
+        if table.index.hasnans:
+            raise InputError(f"A row of the {what} has no date: date it or drop it.")
+        if table.index.has_duplicates:
+            repeated = _label(table.index[table.index.duplicated()][0])
+            raise InputError(f"The {what} have more than one row for {repeated}: keep one.")
+        table = table.sort_index()
+    needed = _FEWEST_RETURNS + (returns is None)
+    if short := [name for name, count in table.count().items() if count < needed]:
+        raise InputError(
+            f"{checks.listed(short)}: fewer than {needed} {what}, too few to estimate a risk from. "
+            "Give a longer history, or drop the column."
+        )
+    return table
+
+
+def _as_frame(given: Any, what: str) -> pd.DataFrame:
+    if isinstance(given, pd.Series):
+        given = given.to_frame("asset0" if given.name is None else given.name)
+    elif isinstance(given, np.ndarray | list | tuple):
+        values = checks.as_floats(given, what)
+        if values.ndim in (1, 2):
+            given = pd.DataFrame(values).add_prefix("asset")
+    if not isinstance(given, pd.DataFrame) or given.empty:
+        raise InputError(
+            f"The {what} must be a DataFrame with a row for each date and a column for each asset, "
+            "and not empty. To read a file, use wealth.read_prices."
+        )
+    return given
+
+
+def _is_numeric(column: pd.Series) -> bool:
+    kind = pd.api.types.infer_dtype(column.dropna())
+    return kind in ("floating", "integer", "mixed-integer-float", "decimal", "empty")
+
+
+def _as_dates(index: pd.Index) -> pd.Index:
+    """The index as local dates, where that takes no guess."""
+    if isinstance(index, pd.PeriodIndex):
+        return index.to_timestamp()
+    if index.inferred_type in ("string", "date", "datetime"):
+        try:
+            index = pd.to_datetime(index, format="ISO8601")
+        except (TypeError, ValueError):
+            return index
+    return index.tz_localize(None) if isinstance(index, pd.DatetimeIndex) else index
+
+
+def _from_prices(prices: pd.DataFrame) -> pd.DataFrame:
+    """A gap keeps the last price, so the move across it counts once, on the date that it became known."""
+    _refuse(
+        prices,
+        prices <= 0,
+        "is not a price. If these are returns, pass them as returns=; if it is missing, put NaN",
+    )
+    moves = prices.ffill(limit_area="inside").apply(np.log).diff().iloc[1:]
+    if len(moves) >= _SHORT_HISTORY and (moves.apply(_autocorrelation) < -0.3).all():
+        levels = prices.median()
+        if levels.between(0.9, 1.1).all() and (prices.apply(_autocorrelation) < 0.3).all():
+            raise InputError(
+                "These look like gross returns, not prices: they jump about 1 with no memory. "
+                "Subtract 1 and pass them as returns=."
+            )
+    return moves
+
+
+def _from_returns(returns: pd.DataFrame) -> pd.DataFrame:
+    _refuse(
+        returns,
+        returns <= -1,
+        "is a loss of 100 % or more. Give simple returns as fractions: divide per cent by 100",
+    )
+    checks.check_simple(returns.to_numpy(), list(returns.columns))
+    # Prices below 1 pass the check above. Interest rates look like them, but are small.
+    levels = (returns.min() > 0) & (returns.median() > _WILD_MEDIAN_MOVE)
+    if levels.all() and (returns.apply(_autocorrelation) > _PRICE_LIKE_AUTOCORRELATION).all():
+        raise InputError(
+            "These look like prices, not returns: all are positive and each is close to the one before. "
+            "Pass prices as the first argument of fit."
+        )
+    return returns.apply(np.log1p)
+
+
+def _autocorrelation(column: pd.Series) -> float:
+    deviations = column.dropna().to_numpy() - column.mean()
+    total = deviations @ deviations
+    return float(deviations[1:] @ deviations[:-1] / total) if total > 0 else 0.0
+
+
+def _refuse(table: pd.DataFrame, bad: Any, problem: str) -> None:
+    if np.any(np.asarray(bad)):
+        row, column = np.argwhere(np.asarray(bad))[0]
+        raise InputError(
+            f"{table.iat[row, column]:g} for {table.columns[column]!r} on {_label(table.index[row])} "
+            f"{problem}."
+        )
+
+
+def _label(row: Any) -> str:
+    return str(row).removesuffix(" 00:00:00") if isinstance(row, pd.Timestamp) else f"row {row!r}"
+
+
+def _warn_of_uneven_dates(dates: pd.DatetimeIndex, frequency: Frequency) -> None:
+    spacing = spacing_in_days(dates)
+    long = spacing > max(3 * 365 / frequency.per_year, 12)
+    if spacing[long].sum() > 0.2 * spacing.sum():
+        _warn(
+            f"The rows are taken to be one {frequency.name} apart, but much of the history lies in gaps of "
+            f"up to {spacing.max():.0f} days, which overstates risk and return. Resample to one frequency."
+        )
+
+
+def _warn_of_thin_histories(table: pd.DataFrame, frequency: Frequency) -> None:
+    present = table.notna().to_numpy()
+    counts = present.sum(axis=0)
+    rows_before, rows_after = present.argmax(axis=0), present[::-1].argmax(axis=0)
+    if (ended := rows_after > max(_STALE_DAYS * frequency.per_year / 365, 1)).any():
+        _warn(
+            f"{checks.listed(table.columns[ended])}: no value near the end of the history. The asset stays "
+            "in the market, fitted on the dates that it has; drop its column if it can no longer be traded."
+        )
+    if (short := (counts < _SHORT_HISTORY) & (counts < counts.max() / 2)).any():
+        _warn(
+            f"{checks.listed(table.columns[short])}: fewer than {_SHORT_HISTORY} values, "
+            "so the estimated risk is rough. Consider dropping the column."
+        )
+    if (sparse := counts < 0.6 * (len(table) - rows_before - rows_after)).any():
+        _warn(
+            f"{checks.listed(table.columns[sparse])}: no value on many dates, which understates "
+            "correlations. Resample the history to a frequency at which every asset has values."
+        )
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, WealthWarning, stacklevel=5)
