@@ -1,18 +1,146 @@
-"""The options with which every command reads price files."""
+"""Show how price files are read: the assets, dates and gaps, the columns used and every guess made."""
 
 import argparse
+from collections import Counter
 from collections.abc import Sequence
+from typing import Any
 
 import pandas as pd
 
-from wealth.data import read_prices, sample_prices
+from wealth.cli.output import heading, print_json, print_table, say, status
+from wealth.data import holdings, prices, sample_prices
+from wealth.data.coverage import coverage
+from wealth.data.labels import name_key
+from wealth.data.notes import Notes, warn_of
+from wealth.data.options import CHOICES, Options
+from wealth.errors import InputError
+from wealth.scenarios.periods import infer_frequency
 
 
 def add_reading_options(parser: argparse.ArgumentParser) -> None:
-    """Add the options that settle what a price file leaves open."""
-    parser.add_argument_group("reading files")
+    """Add the options that settle what a file leaves open. Every command that reads prices has them."""
+    group = parser.add_argument_group("reading files (`wealth data` shows what was guessed)")
+    group.add_argument("--column", metavar="LABEL", help="the column of prices (default: adjusted close)")
+    group.add_argument(
+        "--values", choices=CHOICES["values"], metavar="KIND", help=f"one of {', '.join(CHOICES['values'])}"
+    )
+    group.add_argument("--date-order", choices=CHOICES["date_order"], help="how to read 01/02/2024")
+    group.add_argument("--decimal", choices=CHOICES["decimal"], metavar="MARK", help="'.' or ','")
+    group.add_argument("--encoding", metavar="NAME", help="of text that is not UTF-8, such as cp1251")
+    group.add_argument("--sheet", metavar="NAME", help="of a workbook (default: the first with dates)")
+    group.add_argument("--holdings-unit", choices=holdings.UNITS, help="of the numbers in a holdings file")
 
 
 def read_from_options(paths: Sequence[str], args: argparse.Namespace) -> pd.DataFrame:
     """Read `paths` as the reading options say, or the bundled sample if there are none."""
-    return pd.concat([read_prices(path) for path in paths], axis=1) if paths else sample_prices()
+    if not paths:
+        return sample_prices()
+    reading = _read(paths, args)
+    warn_of(reading.notes.doubts)
+    return reading.prices
+
+
+def holdings_from_options(path: str, table: pd.DataFrame, args: argparse.Namespace) -> pd.Series:
+    """The money that the file `path` holds in the assets of the price `table`, and in "cash"."""
+    notes = Notes()
+    held = _read_holdings(path, args, notes)
+    warn_of(notes.doubts)
+    return holdings.holdings_in_money(held, table)
+
+
+def _read(paths: Sequence[str], args: argparse.Namespace) -> prices.Reading:
+    options = Options(**{name: getattr(args, name) for name in vars(Options())})
+    with status("Reading prices"):
+        return prices.read(paths, options)
+
+
+def _read_holdings(path: str, args: argparse.Namespace, notes: Notes) -> pd.Series:
+    return holdings.read(
+        path, args.holdings_unit, Options(decimal=args.decimal, encoding=args.encoding), notes
+    )
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("files", nargs="*", metavar="FILE", help="price files, or folders of them")
+    parser.add_argument("--holdings", metavar="FILE", help="a file of money or shares, by asset")
+    add_reading_options(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    if not args.files and args.holdings is None:
+        raise InputError("Name the price files to look at, or a holdings file with --holdings.")
+    reading = _read(args.files, args) if args.files else None
+    notes = reading.notes if reading else Notes()
+    account = _account(reading) if reading else {}
+    if args.holdings is not None:
+        held = _read_holdings(args.holdings, args, notes)
+        account["holdings"] = _holdings_table(held, reading.prices if reading else None)
+    account |= {"guesses": notes.guesses, "warnings": notes.doubts}
+    (print_json if args.json else _show)(account)
+    return 0
+
+
+def _account(reading: prices.Reading) -> dict[str, Any]:
+    table = reading.prices
+    dates = pd.DatetimeIndex(table.index)
+    labels = {name_key(name): label for file in reading.files for name, label in file.columns.items()}
+    assets = coverage(table)
+    assets.insert(0, "column", [labels[name_key(name)] for name in table.columns])
+    assets.insert(3, "last_price", table.ffill().iloc[-1].to_numpy())
+    return {
+        "dates": len(dates),
+        "first": dates[0],
+        "last": dates[-1],
+        "frequency": infer_frequency(dates).name if len(dates) > 1 else None,
+        "files": [{"file": file.file, "shape": file.shape, "values": file.values} for file in reading.files],
+        "assets": assets,
+    }
+
+
+def _holdings_table(held: pd.Series, table: pd.DataFrame | None) -> pd.DataFrame:
+    shown = held.to_frame()
+    if table is not None:
+        money = holdings.holdings_in_money(held, table).rename(lambda name: name_key(str(name)))
+        shown["money"] = [money.get(name_key(name), 0.0) for name in held.index]
+    if held.name == "shares" and holdings.CASH in held:
+        shown.loc[holdings.CASH, ["shares", "money"]] = [float("nan"), held[holdings.CASH]]
+    return shown
+
+
+def _show(account: dict[str, Any]) -> None:
+    if "assets" in account:
+        _show_prices(account)
+    if "holdings" in account:
+        print_table(account["holdings"], title="Holdings", formats={"shares": ",.10g"})
+    for title in ("Guesses", "Warnings"):
+        if lines := account[title.lower()]:
+            heading(title)
+            for line in lines:
+                say(f"- {line}")
+
+
+def _show_prices(account: dict[str, Any]) -> None:
+    assets = account["assets"]
+    spacing = f", one each {account['frequency']}" if account["frequency"] else ""
+    say(
+        f"{_count(len(assets), 'asset')} on {_count(account['dates'], 'date')} from "
+        f"{account['first']:%Y-%m-%d} to {account['last']:%Y-%m-%d}{spacing}."
+    )
+    for (shape, values), count in Counter((f["shape"], f["values"]) for f in account["files"]).items():
+        say(f"Read {_count(count, 'file')} of {values.replace('-', ' ')}; shape: {shape}.")
+    shown = assets[["column", "first", "last", "last_price"]].rename(columns={"last_price": "last price"})
+    if (assets["column"] == assets.index).all():
+        shown = shown.drop(columns="column")
+    shown["gaps"] = [_gaps(row) for _, row in assets.iterrows()]
+    print_table(shown, title="Assets", formats=",.7g")
+
+
+def _gaps(asset: pd.Series) -> str:
+    found = ["listed late"] * bool(asset["listed_late"]) + ["delisted"] * bool(asset["delisted"])
+    if asset["missing"]:
+        found.append(f"{_count(asset['missing'], 'date')} missing, at most {asset['longest_gap']} in a row")
+    return "; ".join(found) or "none"
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

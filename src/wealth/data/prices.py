@@ -1,17 +1,163 @@
-"""Read price files."""
+"""Read price files into one table."""
 
-import os
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import PurePath
 
+import numpy as np
 import pandas as pd
 
+from wealth.data import limits
+from wealth.data.checks import warn_of_oddities
+from wealth.data.extraction import Extract, Extractor
+from wealth.data.formats import grids
+from wealth.data.labels import name_key, name_of_file
+from wealth.data.layout import find_layout, no_table
+from wealth.data.notes import Notes, quoted, some, warn_of
+from wealth.data.options import Options, spelled
+from wealth.data.shapes import Shaper
+from wealth.data.sources import Source, list_sources, load
+from wealth.data.table import Table, join
 from wealth.errors import InputError
 
 
-def read_prices(source: str | os.PathLike[str]) -> pd.DataFrame:
-    """Read a CSV file with ISO dates in its first column and one column of prices for each asset."""
-    try:
-        table = pd.read_csv(source, index_col=0).astype(float)
-        dates = pd.DatetimeIndex(pd.to_datetime(table.index, format="ISO8601"), name="date")
-    except (OSError, ValueError) as error:
-        raise InputError(f"Cannot read {source} as a table of dates and prices: {error}") from error
-    return table.set_axis(dates.as_unit("ns")).sort_index()
+@dataclass
+class Reading:
+    """The prices, and the account of how they were read that `wealth data` shows."""
+
+    prices: pd.DataFrame
+    files: list[Extract]
+    notes: Notes
+
+
+def read_prices(
+    source: Source | Iterable[Source],
+    *,
+    column: str | None = None,
+    values: str | None = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+) -> pd.DataFrame:
+    """Read prices from CSV, Excel or Parquet files, as vendors and spreadsheets save them.
+
+    The shape of each file, its encoding, separator, decimal mark and order of dates are worked out from its
+    contents. The options settle what a file leaves open, and apply to every file.
+
+    Parameters
+    ----------
+    source : path, open file, or list of them
+        A folder stands for the files in it. A file may be compressed.
+    column : str, optional
+        The label of the column to read. By default the adjusted close, or else the close.
+    values : {"prices", "returns", "percent-returns", "log-returns", "gross-returns"}, optional
+        What the numbers are. Returns, declared or recognised, are compounded into an index that is 100 one
+        period before the first return, so the result always holds prices.
+    date_order : {"dmy", "mdy", "ymd"}, optional
+        How to read dates such as 01/02/2024.
+    decimal : {".", ","}, optional
+        The decimal mark.
+    encoding : str, optional
+        The encoding of text without a byte-order mark, such as "cp1251".
+    sheet : str, optional
+        The sheet of a workbook. By default the first that has dated rows.
+
+    Returns
+    -------
+    DataFrame, dates x assets
+        Positive prices, oldest first, on every calendar day on which some asset has one. An asset is NaN
+        before its listing, in a gap and after its delisting: nothing is filled in.
+
+    Raises
+    ------
+    InputError
+        If a file is ambiguous, faulty or too large. The message names the cell, or the option that helps.
+
+    Warns
+    -----
+    WealthWarning
+        Of a jump like a split, a long flat run, anything left out, and a guess that could be wrong.
+    """
+    options = Options(
+        column=column, values=values, date_order=date_order, decimal=decimal, encoding=encoding, sheet=sheet
+    )
+    reading = read(source, options)
+    warn_of(reading.notes.doubts)
+    return reading.prices
+
+
+def read(source: Source | Iterable[Source], options: Options) -> Reading:
+    """`read_prices` with its account, and without its warnings."""
+    notes = Notes()
+    files: list[Extract] = []
+    total = 0
+    for each in list_sources(source, notes):
+        files.append(_read_file(each, options, notes))
+        total += files[-1].table.values.size
+        limits.PRICES.check(total, "The table of all files")
+    _check_fit(files, notes)
+    table = _without_empties(join([file.table for file in files], notes), files, notes)
+    compounded = {name for file in files if file.values != "prices" for name in file.table.names}
+    warn_of_oddities(table, compounded, notes)
+    return Reading(table.frame(), files, notes)
+
+
+def _read_file(source: Source, options: Options, notes: Notes) -> Extract:
+    file = load(source, notes)
+    sheets = grids(file, options, notes)
+    tables = ((sheet, grid, layout) for sheet, grid in sheets if (layout := find_layout(grid)))
+    if (found := next(tables, None)) is None:
+        raise no_table(file.name)
+    sheet, grid, layout = found
+    if unread := [quoted(name) for name, _, _ in tables]:
+        notes.doubt(f"{file.name}: read {quoted(sheet)}, not {some(unread)}. Choose with {spelled('sheet')}.")
+    if titles := [" ".join(filter(None, row)) for row in layout.above[:-1] if sum(map(bool, row)) == 1]:
+        notes.guess(f"{grid.name}: passed over the title {some(map(quoted, titles), 2)}.")
+    name = sheet if unread or (sheet and options.sheet) else name_of_file(PurePath(file.name).name)
+    shapes = Shaper(layout, grid.name, name, options.column, notes).shapes()
+    extract = Extractor(grid, layout, shapes, options, notes).extract()
+    if extract.shape == "one asset" and extract.table.names == [name]:
+        notes.guess(f"{grid.name}: the table does not name its asset, so it is called {quoted(name)}.")
+    return extract
+
+
+def _check_fit(files: list[Extract], notes: Notes) -> None:
+    """Check that the files make one table."""
+    if len(files) == 1:
+        return
+    owners: dict[str, Extract] = {}
+    for file in files:
+        for name in file.table.names:
+            owner = owners.setdefault(name_key(name), file)
+            if owner is not file and (owner.values, file.values) != ("prices", "prices"):
+                raise InputError(
+                    f"{quoted(name)} is in both {owner.file} and {file.file}, and an index of returns cannot "
+                    "be pieced together. Keep it in one file, or rename one column."
+                )
+    spacing = {
+        f.file: float(np.median(np.diff(f.table.days).astype(int))) for f in files if len(f.table.days) > 3
+    }
+    if spacing and max(spacing.values()) > 3 * min(spacing.values()):
+        fine, coarse = min(spacing, key=spacing.__getitem__), max(spacing, key=spacing.__getitem__)
+        notes.doubt(
+            f"The files differ in frequency: dates are {spacing[coarse]:g} days apart in {coarse} and "
+            f"{spacing[fine]:g} in {fine}, which understates correlations. Use files of one frequency."
+        )
+
+
+def _without_empties(table: Table, files: list[Extract], notes: Notes) -> Table:
+    """Drop the assets and the days that have no price at all."""
+    present = ~np.isnan(table.values)
+    assets, days = np.flatnonzero(present.any(axis=1)), np.flatnonzero(present.any(axis=0))
+    if not len(assets):
+        raise InputError(f"Every price in {some(file.file for file in files)} is missing. Check the export.")
+    if (len(assets), len(days)) == present.shape:
+        return table
+    if empty := [quoted(name) for name, row in zip(table.names, present, strict=True) if not row.any()]:
+        notes.doubt(f"Left out for having no value at all: {some(empty)}.")
+    if len(days) < len(table.days):
+        dropped = np.delete(table.days, days)
+        notes.guess(f"Left out dates on which no asset has a price ({len(dropped):,}): {some(dropped, 3)}.")
+    names, values = [table.names[asset] for asset in assets], table.values[np.ix_(assets, days)]
+    return Table(table.days[days], names, values, lambda asset, day: table.locate(assets[asset], day))

@@ -1,0 +1,85 @@
+"""From text in any encoding to UTF-8 whose lines end in a line feed."""
+
+import codecs
+import re
+
+from wealth.data import words
+from wealth.data.notes import Notes, quoted
+from wealth.data.options import spelled
+from wealth.data.sources import File
+from wealth.errors import InputError
+
+_MARKS = {  # UTF-32's little-endian mark begins with UTF-16's
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_CODE_PAGES = (  # a tie goes to the earlier
+    *("cp1252", "cp1250", "cp1254", "cp1251", "cp1253", "gb18030", "cp932", "cp949", "cp950"),
+    *("cp1256", "cp1255", "cp850", "cp866", "mac-roman"),
+)
+_SAMPLE = 8192
+_FOREIGN_WORD = re.compile(r"[\w.]{0,30}[^\W\x00-\x7f][\w.]{0,30}")
+
+
+def to_utf8(file: File, encoding: str | None, notes: Notes) -> bytes:
+    data = file.data
+    marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+    if known := marked or encoding or _unmarked_utf16(data[:_SAMPLE]):
+        notes.guess(f"{file.name}: the encoding is {known}.")
+        data = _decode(file, known).lstrip("\ufeff").encode()
+    if b"\0" in data:
+        raise InputError(f"{file.name} is not text, an Excel workbook or Parquet. Save it as CSV.")
+    if not known and not data.isascii() and not _decodes(data, "utf-8"):
+        data = _from_code_page(file, notes).encode()
+    if b"\r" in data and data.count(b"\r") != data.count(b"\r\n"):
+        data = re.sub(rb"\r{1,2}\n|\r", b"\n", data)
+    return data.removesuffix(b"\x1a")  # the end-of-file mark of DOS
+
+
+def _unmarked_utf16(sample: bytes) -> str | None:
+    even, odd = sample[::2].count(0), sample[1::2].count(0)
+    if max(even, odd) > len(sample) / 4 > 5 * min(even, odd):
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def _decodes(data: bytes, encoding: str) -> bool:
+    try:
+        data.decode(encoding)
+    except UnicodeError:
+        return False
+    return True
+
+
+def _decode(file: File, encoding: str) -> str:
+    try:
+        return file.data.decode(encoding)
+    except UnicodeError as error:
+        row = file.data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        raise InputError(
+            f"{file.name}, row {row}: the text is not {encoding}. "
+            f"Save the file as UTF-8, or name its encoding with {spelled('encoding')}."
+        ) from None
+
+
+def _from_code_page(file: File, notes: Notes) -> str:
+    """The code page in which the most words of the header and the dates are known ones."""
+    scores = {page: _known_words(file.data[:_SAMPLE].decode(page, "replace")) for page in _CODE_PAGES}
+    ranked = sorted(_CODE_PAGES, key=lambda page: -scores[page])
+    page = next(page for page in ranked if _decodes(file.data, page))  # cp850 decodes anything
+    text = file.data.decode(page)
+    notes.guess(f"{file.name}: not UTF-8, so the code page was taken to be {page}.")
+    if not scores[page] and (word := _FOREIGN_WORD.search(text, 0, 16 * _SAMPLE)):
+        notes.doubt(
+            f"{file.name} does not say its encoding and was read as {page}. "
+            f"If {quoted(word[0])} is misspelt, name the right one with {spelled('encoding')}."
+        )
+    return text
+
+
+def _known_words(text: str) -> int:
+    found = {words.fold(word) for word in re.findall(r"[^\W\d_]+", text) if not word.isascii()}
+    return sum(len(word.encode()) for word in found & words.KNOWN)

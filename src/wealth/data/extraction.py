@@ -1,0 +1,182 @@
+"""From a grid to a table of prices."""
+
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import PurePath
+
+import numpy as np
+import pandas as pd
+
+from wealth._arrays import Bools, Floats, Ints
+from wealth.data import limits, returns, words
+from wealth.data.checks import refuse_non_positive
+from wealth.data.date_cells import run_length
+from wealth.data.dates import DateColumn
+from wealth.data.decimal_mark import mark_from_body, mark_from_head
+from wealth.data.grid import Grid, place
+from wealth.data.labels import Field, field_of, tidy
+from wealth.data.layout import Layout
+from wealth.data.notes import Notes, quoted, some
+from wealth.data.numerals import is_number, to_floats
+from wealth.data.options import Options
+from wealth.data.rows import RowSorter
+from wealth.data.shapes import Column, Shape
+from wealth.data.table import Table, from_columns, from_records, join
+from wealth.errors import InputError
+
+
+@dataclass
+class Extract:
+    """The prices of one file, and how they were found. `columns` gives the label used for each asset."""
+
+    file: str
+    shape: str
+    values: str
+    table: Table
+    columns: dict[str, str] = field(default_factory=dict)
+
+
+class Extractor:
+    """Reads the body of a grid once, and takes each of its shapes from it."""
+
+    def __init__(
+        self, grid: Grid, layout: Layout, shapes: list[Shape], options: Options, notes: Notes
+    ) -> None:
+        self._file, self._layout, self._shapes = grid.name, layout, shapes
+        self._options, self._notes = options, notes
+        self._titles = " ".join(cell for row in layout.above[:-1] for cell in row if cell)
+        self._used: dict[str, Column] = {}
+        limits.ASSETS.check(sum(len(shape.assets) for shape in shapes), grid.name)
+        text = [
+            c for shape in shapes for c in (shape.date, shape.symbol, shape.spare_symbol) if c is not None
+        ]
+        numeric = [column.position for shape in shapes for _, columns in shape.assets for column in columns]
+        mark = options.decimal or mark_from_head(grid, layout, numeric, notes)
+        self._body = grid.body(layout.first, layout.width, text, numeric, mark)
+        self._decimal = mark or mark_from_body(grid, layout, numeric, self._body, notes)
+
+    def extract(self) -> Extract:
+        tables = [self._table(shape) for shape in self._shapes]
+        kinds = set()
+        for index, table in enumerate(tables):
+            kind = self._options.values or returns.recognise(table, self._hints(), self._file, self._notes)
+            kinds.add(kind)
+            if kind == "prices":
+                refuse_non_positive(table)
+            else:
+                tables[index] = returns.compound(table, kind, self._file, self._notes)
+        labels = {name: column.label for name, column in self._used.items()}
+        shape = self._shapes[0].description if len(tables) == 1 else "side by side"
+        return Extract(self._file, shape, " and ".join(sorted(kinds)), join(tables, self._notes), labels)
+
+    def _table(self, shape: Shape) -> Table:
+        keep, days = self._days(shape)
+        rows = self._body.cells.index[keep]
+        values = np.empty((len(shape.assets), len(rows)))
+        used = []
+        for asset, (_, columns) in enumerate(shape.assets):
+            column, values[asset] = self._best(columns, keep, rows)
+            used.append(column)
+        symbol = shape.symbol
+        if shape.spare_symbol is not None and len(np.unique(days)) < 0.75 * len(days):
+            symbol, shape.description = shape.spare_symbol, "long"
+        if left_out := [
+            quoted(c.label or f"column {c.position + 1}") for c in shape.left_out if c.position != symbol
+        ]:
+            self._notes.doubt(f"{self._file}: left out {some(left_out)}, not being a named column of prices.")
+
+        def cell(asset: int, row: int) -> str:
+            return self._place(rows, used[asset], row)
+
+        if symbol is not None:
+            table = self._long_table(symbol, keep, days, values[0], partial(cell, 0))
+            self._used |= dict.fromkeys(table.names, used[0])
+            return table
+        names = [name for name, _ in shape.assets]
+        self._used |= zip(names, used, strict=True)
+        if len(days) > 1 and (days[:-1] > days[1:]).all():
+            self._notes.guess(f"{self._file}: the newest row comes first, so the order was reversed.")
+        return from_columns(days, names, values, cell, self._notes)
+
+    def _place(self, rows: pd.Index, column: Column, position: int) -> str:
+        return place(self._file, rows[position], column.position, column.label)
+
+    def _texts(self, column: int) -> tuple[Ints, list[str]]:
+        """The distinct texts of a column, the last of them "", and the code of each row."""
+        codes, distinct = pd.factorize(self._body.cells[column].to_numpy())
+        return codes, [cell if type(cell) is str else tidy(cell) for cell in distinct.tolist()]
+
+    def _days(self, shape: Shape) -> tuple[Bools, np.ndarray]:
+        """Which rows of the body belong to the table, and their days."""
+        layout, date = self._layout, shape.date
+        codes, texts = self._texts(date)
+        column = DateColumn(texts, max(run_length(tidy(cell)) for cell in layout.column(date)[:3]))
+        numeric = [columns[0].position for _, columns in shape.assets]
+        sorter = RowSorter(self._body, layout, date, numeric, self._file, self._notes)
+        keep = sorter.price_rows(np.append(column.dated, False)[codes], returns.is_french(self._titles))
+        if not keep.any():
+            raise InputError(f"{self._file} has no dated row under its header. Check the file.")
+        used = np.bincount(codes[keep], minlength=len(texts)) > 0
+
+        def locate(code: int) -> str:
+            return place(
+                self._file, self._body.cells.index[(codes == code).argmax()], date, layout.label(date)
+            )
+
+        return keep, column.days(used, self._options.date_order, self._file, locate, self._notes)[codes[keep]]
+
+    def _best(self, columns: list[Column], keep: Bools, rows: pd.Index) -> tuple[Column, Floats]:
+        """The first of an asset's columns that has a number, and its numbers."""
+        for column in columns:
+            cells = self._body.cells[column.position].to_numpy()
+            cells = cells if len(rows) == len(cells) else cells[keep]
+            numbers = to_floats(cells, self._decimal, partial(self._place, rows, column))
+            if len(columns) == 1 or not np.isnan(numbers).all():
+                break
+        return column, numbers
+
+    def _long_table(
+        self, symbol: int, keep: Bools, days: np.ndarray, values: Floats, cell: partial[str]
+    ) -> Table:
+        codes, texts = self._texts(symbol)
+        names, codes = [*map(tidy, texts), ""], codes[keep]
+        priced = np.flatnonzero(~np.isnan(values))
+        if (nameless := np.array([not name for name in names])[codes[priced]]).any():
+            raise InputError(f"{cell(priced[nameless.argmax()])}: the row names no asset. Fill in its name.")
+        present = np.flatnonzero(np.bincount(codes % len(names), minlength=len(names)))
+        present = present[[bool(names[code]) for code in present]]
+        limits.ASSETS.check(len(present), self._file)
+        renumbered = np.zeros(len(names), dtype=np.int64)
+        renumbered[present] = np.arange(len(present))
+        self._notes.guess(f"{self._file}: column {symbol + 1} names the asset of each row.")
+        return from_records(
+            days[priced],
+            [names[code] for code in present],
+            renumbered[codes[priced]],
+            values[priced],
+            lambda at: cell(priced[at]),
+            self._notes,
+            days,
+        )
+
+    def _hints(self) -> returns.Hints:
+        columns = list(dict.fromkeys(self._used.values()))[:20]
+        cells = [row[column.position] for row in self._layout.rows[:10] for column in columns]
+        said = {word for column in columns for word in words.words_of(column.label)}
+        labelled = bool(columns) and all(
+            c.kind is not None and field_of(c.label) is Field.RETURN for c in columns
+        )
+        signs = sum(isinstance(cell, str) and cell.endswith("%") for cell in cells)
+        if 0 < signs <= sum(map(is_number, cells)) / 2:
+            raise InputError(
+                f"{self._file} mixes per cent with other numbers. Keep prices or returns, not both."
+            )
+        return returns.Hints(
+            french=returns.is_french(self._titles),
+            percent=signs > 0 or (labelled and "%" in said),
+            labelled=labelled,
+            mentioned=not words.RETURN.isdisjoint(
+                words.words_of(f"{PurePath(self._file).name} {self._titles}")
+            ),
+            log=labelled and any(word.startswith("log") for word in said),
+        )

@@ -1,0 +1,117 @@
+"""What a column's label, or a file's name, says about its contents."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from enum import IntEnum
+
+from wealth.data import words
+from wealth.data.words import words_of
+
+_UNIT = re.compile(r"\([^()%]*\)|\[[^][%]*\]|^\d\. ")
+_SEPARATOR = re.compile(r"[\s_.|:,/-]+")
+_TUPLE = re.compile(r"\('(.*)', '(.*)'\)")
+_LONGEST_FIELD = 120
+_FIELD_WORDS = words.CLOSE | words.PRICE | words.ADJUSTED_CLOSE | words.RETURN | words.OTHER_FIELD
+_ALL_WORDS = _FIELD_WORDS | words.ADJUSTED | words.NOT | words.QUALIFIER | {"index"}
+
+_EXTENSIONS = re.compile(r"(\.(csv|tsv|tab|txt|dat|prn|xls[xm]?|ods|parquet|pq|gz|bz2|xz|zip))+$", re.I)
+_EXPORT_WORDING = re.compile(
+    r" \(\d+\)$|historical (data|prices)|dados hist[oó]ricos|datos hist[oó]ricos( del?\b)?"
+    r"|donn[eé]es historiques|historische (daten|data)|(dati|panoramica) storic[ia]|dane historyczne( dla)?"
+    r"|ge[cç]mi[sş] verileri|data historis|прошлые данные|历史数据|歷史數據|過去データ|과거 데이터",
+    re.I,
+)
+_STOOQ_NAME = re.compile(r"([a-z0-9-]+)_(us|uk|de|jp|hk|hu)_[dwmqy]")
+
+
+class Field(IntEnum):
+    """The kinds of column, from the best source of prices to none at all."""
+
+    CHOSEN = 0
+    ADJUSTED = 1
+    CLOSE = 2
+    PRICE = 3
+    RETURN = 4
+    OTHER = 5
+
+
+def tidy(name: object) -> str:
+    """A name without stray spaces, and without the ".0" that a spreadsheet gives to a numeric ticker."""
+    if isinstance(name, float):
+        return "" if name != name else f"{name:.15g}"
+    return " ".join(str(name).replace("\u200b", "").replace("\ufeff", "").split())
+
+
+def name_key(name: str) -> str:
+    """What two spellings of one asset's name share."""
+    return tidy(name).casefold()
+
+
+def field_of(label: str, chosen: str | None = None) -> Field | None:
+    """The field that the whole of `label` names, or None if it may be an asset's name."""
+    if chosen is not None and name_key(label) == name_key(chosen):
+        return Field.CHOSEN
+    if len(label) > _LONGEST_FIELD:
+        return None
+    found = _known_words(_UNIT.sub(" ", label), _ALL_WORDS)
+    adjusted = bool(found & words.ADJUSTED) and not found & words.NOT
+    if found & words.RETURN:
+        return Field.ADJUSTED if "index" in found else Field.RETURN
+    if found & words.OTHER_FIELD:
+        return Field.OTHER
+    if found & words.ADJUSTED_CLOSE or adjusted:
+        return Field.ADJUSTED
+    if found & words.CLOSE:
+        return Field.CLOSE
+    return Field.PRICE if found & words.PRICE and "index" not in found else None
+
+
+def _known_words(label: str, known: frozenset[str]) -> set[str]:
+    """The words of `label` if all are known. The second try is for "cLoSe", which has no humps."""
+    for spelling in (label, label.lower()):
+        if (found := set(words_of(spelling))) <= known:
+            return found
+    return set()
+
+
+def is_date_label(label: str) -> bool:
+    return not words.DATE.isdisjoint(words_of(label) + words_of(label.lower()))
+
+
+def symbol_rank(label: str) -> int | None:
+    """How good a source of assets' names a column is, from 0 for the best. None if it is no such column."""
+    found = words_of(label) + words_of(label.lower())
+    return next((rank for rank, kind in enumerate(words.SYMBOL) if not kind.isdisjoint(found)), None)
+
+
+def split_labels(labels: Sequence[str], chosen: str | None) -> list[tuple[str, str]] | None:
+    """(field, asset) for each of labels such as "AAPL.Adjusted" or "Close_AAPL", if all are of that form."""
+    for field_first in (True, False):
+        pairs = []
+        for label in labels:
+            if (pair := _split(label, field_first, chosen)) is None:
+                break
+            pairs.append(pair)
+        else:
+            return pairs
+    return None
+
+
+def _split(label: str, field_first: bool, chosen: str | None) -> tuple[str, str] | None:
+    if len(label) > 2 * _LONGEST_FIELD:
+        return None
+    if parts := _TUPLE.fullmatch(label):
+        cuts = [(parts[1], parts[2])]
+    else:
+        cuts = [(label[: gap.start()], label[gap.end() :]) for gap in _SEPARATOR.finditer(label)]
+    longest_field_first = cuts[::-1] if field_first else [(after, before) for before, after in cuts]
+    return next((cut for cut in longest_field_first if cut[1] and field_of(cut[0], chosen) is not None), None)
+
+
+def name_of_file(file_name: str) -> str:
+    """The asset that a file is named after: "PETR4 Dados Históricos (1).csv" gives "PETR4"."""
+    stem = _EXTENSIONS.sub("", unicodedata.normalize("NFC", file_name))  # macOS stores accents apart
+    name = tidy(_EXPORT_WORDING.sub("", stem)).strip(" -_") or stem
+    stooq = _STOOQ_NAME.fullmatch(name)
+    return f"{stooq[1]}.{stooq[2]}" if stooq else name

@@ -1,0 +1,274 @@
+"""What the columns of a table mean: which hold prices, and of which assets."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+from itertools import accumulate, pairwise
+from typing import NamedTuple
+
+from wealth.data.bars import unlabelled_close
+from wealth.data.labels import Field, field_of, is_date_label, name_key, split_labels, symbol_rank, tidy
+from wealth.data.layout import Layout
+from wealth.data.notes import Notes, quoted, some
+from wealth.data.numerals import is_number, is_text
+from wealth.data.options import spelled
+from wealth.errors import InputError
+
+
+class Column(NamedTuple):
+    position: int
+    label: str
+    kind: Field | None = None
+
+
+@dataclass
+class Shape:
+    """One table. Each asset has its columns, best first: the first that is not empty is used.
+
+    In a long table there is one entry, and the `symbol` column names the asset of each row. Failing a
+    labelled one, a column of text is the `spare_symbol`, which serves if the dates turn out to repeat.
+    """
+
+    description: str
+    assets: list[tuple[str, list[Column]]]
+    date: int = 0
+    symbol: int | None = None
+    spare_symbol: int | None = None
+    left_out: list[Column] = field(default_factory=list)
+
+
+@dataclass
+class Shaper:
+    """Reads the header of one grid. `default_name` is for an asset that the header does not name."""
+
+    layout: Layout
+    file: str
+    default_name: str
+    chosen: str | None
+    notes: Notes
+
+    def shapes(self) -> list[Shape]:
+        """One shape, or several for tables side by side, each with its own dates, as Bloomberg saves them."""
+        layout, starts = self.layout, self.layout.date_columns
+        others = [position for position in range(layout.width) if position not in starts]
+        if len(starts) == 1:
+            return [self._shape(starts[0], others)]
+        blocks = [(start, list(range(start + 1, end))) for start, end in pairwise([*starts, layout.width])]
+        priced = [any(self._has_numbers(position) for position in columns) for _, columns in blocks]
+        labels = [layout.label(position) for position in others if layout.label(position)]
+        one_price = len(set(labels)) == len(labels) and self._is_field_row(labels)
+        if all(priced) and not one_price:
+            self.notes.guess(
+                f"{self.file}: {len(blocks)} tables stand side by side, each with its own dates."
+            )
+            return [self._shape(start, columns) for start, columns in blocks]
+        date = next((start for start in starts if is_date_label(layout.label(start))), starts[0])
+        self.notes.doubt(f"{self.file} has several columns of dates. Column {date + 1} was used.")
+        return [self._shape(date, others)]
+
+    def _has_numbers(self, position: int) -> bool:
+        return any(is_number(row[position]) for row in self.layout.rows)
+
+    def _shape(self, date: int, columns: list[int]) -> Shape:
+        header = self._header(date, columns)
+        labels = header[-1] if header else [""] * self.layout.width
+        columns = [position for position in columns if not self._is_counter(position, date, labels[position])]
+        text = [c for c in columns if not self._has_numbers(c) and any(map(is_text, self.layout.column(c)))]
+        symbol = self._symbol_column(columns, text, labels)
+        apart = {*text, symbol}
+        numeric = [
+            c for c in columns if c not in apart and (self._has_numbers(c) or any(r[c] for r in header))
+        ]
+        if not numeric:
+            raise InputError(
+                f"{self.file} has no numbers beside its dates{self._example(text)}. Check the file."
+            )
+        shape = self._by_header(header, date, numeric, long=symbol is not None)
+        shape.date, shape.symbol = date, symbol
+        if symbol is not None:
+            shape.description = "long"
+        elif len(shape.assets) == 1 and text:
+            shape.spare_symbol = text[0]
+        if shape.description == "wide":
+            shape.left_out += [Column(position, labels[position]) for position in text]
+        if self.chosen is not None and not any(c[0].kind is Field.CHOSEN for _, c in shape.assets):
+            known = some(dict.fromkeys(quoted(row[c]) for row in header for c in numeric if row[c]), 12)
+            raise InputError(f"{self.file} has no column {quoted(self.chosen)}. Choose one of {known}.")
+        return shape
+
+    def _header(self, date: int, columns: list[int]) -> list[list[str]]:
+        """The lowest row of labels, and the rows above it that are not titles such as "Currency, USD"."""
+
+        def is_header(row: list[str]) -> bool:
+            corner, count = row[date], sum(bool(row[position]) for position in columns)
+            return not corner or symbol_rank(corner) is not None or count > 1
+
+        rows = [row for row in self.layout.above if any(row[position] for position in columns)][-4:]
+        return [*filter(is_header, rows[:-1]), *rows[-1:]]
+
+    def _example(self, text: list[int]) -> str:
+        return "".join(
+            f", only text such as {quoted(self.layout.rows[0][position])}" for position in text[:1]
+        )
+
+    def _is_counter(self, position: int, date: int, label: str) -> bool:
+        """Whether a column numbers the rows, as pandas and R do when they save their index."""
+        if position > date or name_key(label) not in ("", "index", "id", "#", "no", "no.", "nr", "row", "x"):
+            return False
+        cells = [tidy(cell) for cell in self.layout.column(position)]
+        return all(cell.isdigit() for cell in cells) and (not label or len(set(cells)) == len(cells))
+
+    def _symbol_column(self, columns: list[int], text: list[int], labels: list[str]) -> int | None:
+        """A column that is labelled as naming assets, and does hold names or whole numbers."""
+        few = len(columns) <= 50
+        ranks = {c: rank for c in (columns if few else text) if (rank := symbol_rank(labels[c])) is not None}
+        if not ranks:
+            return None
+        has_prices = len(columns) == 2 or any(field_of(labels[c], self.chosen) is not None for c in columns)
+        for position in sorted(ranks, key=ranks.__getitem__):
+            cells = [tidy(cell) for cell in self.layout.column(position)]
+            coded = all(cell.isdigit() for cell in cells) and " " not in labels[position]
+            if any(map(is_text, cells)) and (position in text or has_prices):
+                return position
+            if coded and has_prices and len(columns) > 1:
+                return position
+        return None
+
+    def _by_header(self, header: list[list[str]], date: int, numeric: list[int], long: bool) -> Shape:
+        rows = [[row[position] for position in numeric] for row in header]
+        labels = rows[-1] if rows else [""] * len(numeric)
+        if not long and (pairs := self._stacked(rows) or self._joined(labels)):
+            return self._by_field("wide, by field and asset", numeric, pairs)
+        if self._is_field_row(labels) and (long or not self._repeats_best(labels)):
+            name = self._name_above(date, numeric) or self._chosen_name(labels) or self.default_name
+            return self._by_field("one asset", numeric, [(label, name) for label in labels])
+        if long or not any(labels):
+            return self._unlabelled(numeric, labels)
+        names = self._names(rows)
+        if not self.chosen and unlabelled_close([self.layout.column(c) for c in numeric[:4]], len(numeric)):
+            return self._unlabelled(numeric, labels)
+        if len(names) > 1 and all(field_of(name) is Field.OTHER for name in names):
+            raise self._no_price_column(names)
+        columns = [Column(position, name) for position, name in zip(numeric, names, strict=True)]
+        named = [(column.label, [column]) for column in columns if column.label]
+        return Shape("wide", named, left_out=[column for column in columns if not column.label])
+
+    def _is_field_row(self, labels: list[str]) -> bool:
+        """Whether labels name fields, not assets. LOW, OPEN and NAV are tickers too."""
+        filled = [label for label in labels if label]
+        fields = {label: kind for label in set(filled) if (kind := field_of(label, self.chosen)) is not None}
+        if not fields or min(fields.values()) is Field.OTHER:
+            return False
+        sure = any(len(label) > 4 or not label.isupper() for label in fields)
+        count = sum(label in fields for label in filled)
+        return (
+            count == len(filled)
+            or Field.CHOSEN in fields.values()
+            or (sure and (len(fields) >= 3 or 2 * count >= len(filled)))
+        )
+
+    def _repeats_best(self, labels: list[str]) -> bool:
+        """Whether labels such as "Close (USD)" and "Close (EUR)" differ by more than their field."""
+        kinds = [field_of(label, self.chosen) for label in labels]
+        return len(labels) > 1 and len(set(kinds)) == 1 and all("(" in label for label in labels)
+
+    def _stacked(self, rows: list[list[str]]) -> list[tuple[str, str]] | None:
+        """(field, asset) for each column, from a row of fields and a row of assets in either order."""
+        if len(rows) < 2:
+            return None
+        is_fields = [self._is_field_row(row) for row in rows]
+        fields = next((row for row, found in zip(rows[::-1], is_fields[::-1], strict=True) if found), None)
+        if fields is None:
+            return None
+        for names in (row for row, found in zip(rows[::-1], is_fields[::-1], strict=True) if not found):
+            pairs = list(zip(_unmerged(fields), _unmerged(names), strict=True))
+            is_title = len(set(filter(None, names))) == 1 and not all(names)
+            if names[0] and fields[0] and not is_title and len(set(pairs)) > 0.75 * len(pairs):
+                return pairs
+        return None
+
+    def _joined(self, labels: list[str]) -> list[tuple[str, str]] | None:
+        """(field, asset) for each column, from labels that hold both."""
+        pairs = split_labels(labels, self.chosen)
+        if pairs is None or all(field_of(label) is not None for label in labels):
+            return None
+        kinds = {field_of(label, self.chosen) for label, _ in pairs}
+        return None if kinds in ({Field.OTHER}, {Field.PRICE}) else pairs  # "Low Vol"; "Gold Price"
+
+    def _name_above(self, date: int, numeric: list[int]) -> str | None:
+        """The name in a title row such as "Security, AAPL US Equity", or above one of several tables."""
+        above = self.layout.above[:-1]
+        if len(self.layout.date_columns) > 1:
+            cells = (row[position] for row in reversed(above) for position in (date, *numeric))
+            return next((c for c in cells if c and field_of(c) is None and not is_date_label(c)), None)
+        return next((row[1] for row in above if row[1] and symbol_rank(row[0]) in (0, 1)), None)
+
+    def _chosen_name(self, labels: list[str]) -> str | None:
+        """The chosen column's own label, if it is one asset among others."""
+        if self.chosen is None or any(field_of(label) is not None for label in labels):
+            return None
+        return next(label for label in labels if field_of(label, self.chosen) is Field.CHOSEN)
+
+    def _by_field(self, description: str, numeric: list[int], pairs: list[tuple[str, str]]) -> Shape:
+        assets: defaultdict[str, list[Column]] = defaultdict(list)
+        kinds = {label: field_of(label, self.chosen) for label in {label for label, _ in pairs}}
+        for position, (label, name) in zip(numeric, pairs, strict=True):
+            kind = kinds[label]
+            usable = kind is Field.CHOSEN if self.chosen else kind not in (None, Field.OTHER)
+            assets[name] += [Column(position, label, kind)] * usable
+        shape = Shape(description, [])
+        for name, columns in assets.items():
+            if columns:
+                columns.sort(key=lambda column: column.kind or 0)
+                self._refuse_twins(columns)
+                shape.assets.append((name, columns))
+            elif not self.chosen:
+                self.notes.doubt(f"{self.file}: {quoted(name)} has no column of closes and was left out.")
+        if not self.chosen and sum(kind is not None for kind in kinds.values()) == 1:
+            shape.left_out = [
+                Column(c, p[0]) for c, p in zip(numeric, pairs, strict=True) if kinds[p[0]] is None
+            ]
+        return shape
+
+    def _refuse_twins(self, columns: list[Column]) -> None:
+        best = columns[0]
+        for other in columns[1:]:
+            same_label = name_key(other.label) in (name_key(best.label), name_key(best.label) + ".1")
+            if same_label and self.layout.column(other.position) != self.layout.column(best.position):
+                raise InputError(
+                    f"{self.file}: columns {best.position + 1} and {other.position + 1} are both "
+                    f"{quoted(best.label)} and differ. Put each asset's name above its prices."
+                )
+
+    def _names(self, rows: list[list[str]]) -> list[str]:
+        """The lowest header row that tells the columns apart: a row of units may lie under the names."""
+        distinct = [len(set(filter(None, row))) for row in rows]
+        if len(rows) > 1 and distinct[-1] < max(distinct) and distinct[-1] <= len(rows[-1]) / 2:
+            return next(row for row in reversed(rows) if len(set(filter(None, row))) == max(distinct))
+        return rows[-1]
+
+    def _unlabelled(self, numeric: list[int], labels: list[str]) -> Shape:
+        """One asset, or a long table, whose labels do not say which column holds the closes."""
+        index = 0
+        if len(numeric) > 1:
+            close = unlabelled_close([self.layout.column(c) for c in numeric[:4]], len(numeric))
+            if close is None:
+                raise self._no_price_column(labels)
+            index = close - 1
+            self.notes.doubt(
+                f"{self.file}: the numbers look like one asset's open, high, low and close, and column "
+                f"{numeric[index] + 1} was taken as the close. Name another with {spelled('column')}."
+            )
+        return Shape("one asset", [(self.default_name, [Column(numeric[index], labels[index])])])
+
+    def _no_price_column(self, labels: list[str]) -> InputError:
+        if not any(labels):
+            return InputError(f"{self.file} has no header. Add a first row that names the assets.")
+        return InputError(
+            f"{self.file}: none of the columns {some(map(quoted, labels))} is known to hold closing prices. "
+            f"Name the one that does with {spelled('column')}."
+        )
+
+
+def _unmerged(row: list[str]) -> list[str]:
+    """A merged cell of a spreadsheet keeps its text in its first column only."""
+    return list(accumulate(row, lambda before, cell: cell or before))
