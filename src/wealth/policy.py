@@ -130,10 +130,14 @@ class Policy:
         problem = self._problem
         if whole(date, "The date") >= problem.periods:
             raise InputError(f"Decisions are taken at dates 0 to {problem.periods - 1}, not at {date}.")
-        held, cash = split_amounts(as_amounts(holdings, "holdings"), self.assets, problem.shortable, "holdings")
+        held, cash = split_amounts(
+            as_amounts(holdings, "holdings"), self.assets, problem.shortable, "holdings"
+        )
         if date not in problem.next_trade:
             if cash:
-                raise InputError(f"Date {date} is not a trade date, so cash cannot be invested: leave it out.")
+                raise InputError(
+                    f"Date {date} is not a trade date, so cash cannot be invested: leave it out."
+                )
             return self._by_asset(held, "money")
         money, notice = self._decide(date, self._regime(date, regime), held, cash)
         if notice:
@@ -182,7 +186,9 @@ class Policy:
         counts.update(outcome.counts)
         elapsed = facts.history[-1][-1] if facts.history else 0.0
         added = tuple(step._replace(seconds=step.seconds + elapsed) for step in outcome.history)
-        self._facts = replace(facts, **vars(outcome) | {"history": (*facts.history, *added), "counts": dict(counts)})
+        self._facts = replace(
+            facts, **vars(outcome) | {"history": (*facts.history, *added), "counts": dict(counts)}
+        )
         if outcome.stopped_by != "interrupted":
             check_for_wash_trades(self._problem, self._method)
 
@@ -199,7 +205,9 @@ class Policy:
 
     def _decide(self, date: int, regime: int, held: Floats, cash: float) -> tuple[Floats, str | None]:
         """The money after trading, and what the investor should be told about it."""
-        trades, overridden = trade(self._problem, self._method, date, np.array([regime]), held[None], np.array([cash]))
+        trades, overridden = trade(
+            self._problem, self._method, date, np.array([regime]), held[None], np.array([cash])
+        )
         notice = None
         if trades.debts[0] > 0:
             notice = f"closing every position leaves a debt of {trades.debts[0]:,.6g}"
@@ -214,7 +222,9 @@ class Policy:
     def _regime(self, date: int, regime: int | None) -> int:
         count = self._problem.regimes(date)
         if regime is None and count > 1:
-            raise InputError(f"The tree has {count} regimes at date {date}: pass regime=, from 0 to {count - 1}.")
+            raise InputError(
+                f"The tree has {count} regimes at date {date}: pass regime=, from 0 to {count - 1}."
+            )
         if regime is not None and whole(regime, "The regime") >= count:
             remedy = f"pass one from 0 to {count - 1}" if count > 1 else "leave it out, as there is no choice"
             raise InputError(f"The tree has no regime {regime} at date {date}: {remedy}.")

@@ -167,4 +167,6 @@ class Simulation:
 
 def _table(by_date: NDArray[Any]) -> pd.DataFrame:
     dates, paths = by_date.shape
-    return pd.DataFrame(by_date.T, pd.RangeIndex(paths, name="path"), pd.RangeIndex(dates, name="date"), copy=True)
+    return pd.DataFrame(
+        by_date.T, pd.RangeIndex(paths, name="path"), pd.RangeIndex(dates, name="date"), copy=True
+    )

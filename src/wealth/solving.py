@@ -119,7 +119,9 @@ def solve_quietly(
         policy = _attempt(problem, state, budget)
     except NoPlanError as failure:
         policy = _repair(problem, state, budget, failure, relax)
-    logger.info("Solved by %s: bound %g, gap %s, stopped by %s", method, policy.bound, policy.gap, policy.stopped_by)
+    logger.info(
+        "Solved by %s: bound %g, gap %s, stopped by %s", method, policy.bound, policy.gap, policy.stopped_by
+    )
     return policy
 
 
@@ -135,7 +137,9 @@ def _attempt(problem: Problem, state: PolicyState, budget: Budget) -> Policy:
     return policy
 
 
-def _repair(problem: Problem, state: PolicyState, budget: Budget, failure: NoPlanError, relax: bool) -> Policy:
+def _repair(
+    problem: Problem, state: PolicyState, budget: Budget, failure: NoPlanError, relax: bool
+) -> Policy:
     """Find out why there is no plan; then say so, or loosen what is at fault and solve again."""
     from wealth.methods import tightest
 

@@ -45,7 +45,9 @@ def add_cvar(lp: LinearProgram, rows: Ints, parent: Ints, chance: Floats, tail: 
     return losses
 
 
-def add_risk(lp: LinearProgram, rows: Ints, born: Children, objective: MinRisk, loss: Term, later: Term) -> None:
+def add_risk(
+    lp: LinearProgram, rows: Ints, born: Children, objective: MinRisk, loss: Term, later: Term
+) -> None:
     """Add to each parent's row the risk of the period's `loss` together with the `later` risk."""
     weight, own = objective.cvar_weight, rows[born.parent]
     inside = [loss, later] if objective.nested else [loss]

@@ -40,7 +40,9 @@ def _fits(problem: Problem, date: int) -> bool:
 def _asset_conflict(problem: Problem, date: int) -> str | None:
     for asset, lower, upper in zip(problem.assets, problem.lower[date], problem.upper[date], strict=True):
         if lower > upper:
-            return f"{asset!r} must be at least {percent(lower)} and at most {percent(upper)}. Widen one of them"
+            return (
+                f"{asset!r} must be at least {percent(lower)} and at most {percent(upper)}. Widen one of them"
+            )
     return None
 
 
@@ -74,13 +76,21 @@ def _total_conflict(problem: Problem, date: int) -> str | None:
 
 def _conflicting_limits(problem: Problem, date: int) -> str:
     """Name limits that conflict, dropping each one that the conflict does not need."""
-    needed = [one for one in problem.model.limits if isinstance(one, WeightBounds | GroupBounds | GrossExposure)]
+    needed = [
+        one for one in problem.model.limits if isinstance(one, WeightBounds | GroupBounds | GrossExposure)
+    ]
     for limit in list(needed):
         others = [other for other in needed if other is not limit]
         # Dropping a negative lower bound would forbid short positions, and so tighten the model.
         allows_shorts = isinstance(limit, WeightBounds) and problem.shortable.any()
-        trial = None if allows_shorts else Problem(replace(problem.model, limits=tuple(others)), problem.tree, 1.0)
+        trial = (
+            None
+            if allows_shorts
+            else Problem(replace(problem.model, limits=tuple(others)), problem.tree, 1.0)
+        )
         if trial is not None and not _fits(trial, date):
             needed = others
-    names = [f"the group {one.name!r}" if isinstance(one, GroupBounds) else type(one).__name__ for one in needed]
+    names = [
+        f"the group {one.name!r}" if isinstance(one, GroupBounds) else type(one).__name__ for one in needed
+    ]
     return f"the bounds of {' and '.join(names)} cannot all hold. Widen one of them"

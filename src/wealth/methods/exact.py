@@ -72,7 +72,9 @@ def _add_objective(period: HoldingPeriod, later: Floats, lp: LinearProgram, weig
             rest = linear(lp, value[:, None], 1.0)
         else:
             rest = linear(lp, weights, later[born.regime, None] * growth[born.parent] * born.gross)
-        add_risk(lp, ledger, born, objective, linear(lp, weights, growth[born.parent] * (1 - born.gross)), rest)
+        add_risk(
+            lp, ledger, born, objective, linear(lp, weights, growth[born.parent] * (1 - born.gross)), rest
+        )
 
 
 def _check_applies(problem: Problem) -> None:
@@ -83,7 +85,9 @@ def _check_applies(problem: Problem) -> None:
         "a turnover cap": np.isfinite(problem.turnover).any(),
     }
     if found := [name for name, present in obstacles.items() if present]:
-        raise InputError(f'The exact recursion does not apply to a model with {" and ".join(found)}: use method="sddp".')
+        raise InputError(
+            f'The exact recursion does not apply to a model with {" and ".join(found)}: use method="sddp".'
+        )
 
 
 def _check_size(problem: Problem) -> None:

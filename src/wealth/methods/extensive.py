@@ -4,7 +4,15 @@ import numpy as np
 
 from wealth._arrays import Floats, Ints
 from wealth.errors import InputError
-from wealth.methods._formulas import Children, add_cvar, add_mandate, add_risk, children, linear, money_columns
+from wealth.methods._formulas import (
+    Children,
+    add_cvar,
+    add_mandate,
+    add_risk,
+    children,
+    linear,
+    money_columns,
+)
 from wealth.methods._lp import LinearProgram
 from wealth.methods.base import Budget, Learnt, NoPlanError, Outcome, breach_price, request_units
 from wealth.models.objectives import Goal, MinRisk

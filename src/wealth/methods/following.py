@@ -43,7 +43,9 @@ def trade(
     pending, overridden = spare > DUST * stake, np.zeros(len(held), dtype=bool)
     for elastic in (False, True):
         if pending.any():
-            targets[pending] = method.targets(date, regimes[pending], held[pending], cash[pending], elastic=elastic)
+            targets[pending] = method.targets(
+                date, regimes[pending], held[pending], cash[pending], elastic=elastic
+            )
             pending &= ~(targets.sum(axis=1) > DUST * spare)
             overridden |= pending & (spare > MATERIAL * stake)
     # An empty target has thrown all the money away.
@@ -131,9 +133,12 @@ def check_for_wash_trades(problem: Problem, method: Method) -> None:
     if sums_risk:
         cause = "This objective rewards destroying wealth: risk is in money, so over this horizon less money"
         cause += " means less risk"
-        remedy = "Use MinRisk(nested=True), a lower cvar_weight, a shorter horizon or a safe asset (cash_rate)"
+        remedy = (
+            "Use MinRisk(nested=True), a lower cvar_weight, a shorter horizon or a safe asset (cash_rate)"
+        )
     raise WashTradeError(
-        date, f"{cause}, and the optimum at date {date} burns it by buying and selling the same asset. {remedy}."
+        date,
+        f"{cause}, and the optimum at date {date} burns it by buying and selling the same asset. {remedy}.",
     )
 
 

@@ -58,7 +58,9 @@ class HoldingPeriod:
             add_objective(lp, weights, slack)
             if (solution := lp.solve()) is None:
                 return None
-            allowances = [(limit, 0.0) for limit in hard] + ([(elastic, solution[slack[0]])] if elastic else [])
+            allowances = [(limit, 0.0) for limit in hard] + (
+                [(elastic, solution[slack[0]])] if elastic else []
+            )
             added = [self._keep_violated(solution[weights], limit, allowed) for limit, allowed in allowances]
             if not any(added):
                 return solution[weights], lp.value

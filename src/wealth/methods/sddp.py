@@ -71,7 +71,9 @@ class SDDP:
 
     def learnt(self) -> Learnt:
         dates = self._solver.cuts()[: self._problem.periods]
-        nodes = [(date, regime, cuts) for date, stage in enumerate(dates) for regime, cuts in enumerate(stage)]
+        nodes = [
+            (date, regime, cuts) for date, stage in enumerate(dates) for regime, cuts in enumerate(stage)
+        ]
         sizes = [len(cuts.intercepts) for _, _, cuts in nodes]
         return {
             "cut_date": np.repeat([date for date, _, _ in nodes], sizes),
@@ -85,7 +87,10 @@ class SDDP:
     @cached_property
     def _rescuers(self) -> list[Solver]:
         """Solvers whose turnover cap gives way: first keeping the later dates feasible, then not even that."""
-        program, cuts = build_program(self._problem, breach_price=breach_price(self._problem)), self._solver.cuts()
+        program, cuts = (
+            build_program(self._problem, breach_price=breach_price(self._problem)),
+            self._solver.cuts(),
+        )
         valuing = [[Cuts(*(part[~node.feasibility] for part in node)) for node in stage] for stage in cuts]
         return [self._new_solver(program, cuts), self._new_solver(program, valuing)]
 

@@ -105,7 +105,9 @@ def loosen_first_turnover(problem: Problem) -> list[Loosening]:
 
     def add_turnover(lp: LinearProgram, weights: Ints, _: Ints) -> None:
         # Money is counted in the wealth after trading, so today's amounts carry an unknown factor.
-        held, cash, flow = (part / problem.unit for part in (problem.holdings, problem.cash, problem.flows[0]))
+        held, cash, flow = (
+            part / problem.unit for part in (problem.holdings, problem.cash, problem.flows[0])
+        )
         factor, buy, sell = lp.columns(1), lp.columns(len(held)), lp.columns(len(held))
         balance, budget = lp.rows(len(held), 0.0, 0.0), lp.rows(1, 0.0, 0.0)
         for columns, values in ((weights, 1.0), (buy, -1.0), (sell, 1.0), (factor, -held)):

@@ -68,5 +68,7 @@ def split_amounts(
             "amount, or allow short positions with a negative lower bound in WeightBounds."
         )
     if held.sum() + cash < -dust:
-        raise InputError(f"The amounts in {what} add up to {held.sum() + cash:g}: debts exceed what is owned.")
+        raise InputError(
+            f"The amounts in {what} add up to {held.sum() + cash:g}: debts exceed what is owned."
+        )
     return np.where(shortable, held, np.maximum(held, 0)), cash

@@ -76,7 +76,9 @@ class Problem:
         self.wealth = float(self.holdings.sum() + self.cash)
         self.unit = self.wealth + float(np.maximum(self.flows, 0).sum())
         if not self.unit > 0:
-            raise InputError("There is nothing to invest: pass a positive initial, or cash_flows that pay in.")
+            raise InputError(
+                "There is nothing to invest: pass a positive initial, or cash_flows that pay in."
+            )
 
     @property
     def sign(self) -> float:
@@ -163,7 +165,9 @@ class Problem:
         cost = np.zeros(len(self.assets))
         cost[positions(rates, self.assets, "cost")] = list(rates.values())
         if missing := [asset for asset in self.tree.assets if asset not in rates]:
-            raise InputError(f"cost has no rate for {listed(missing)}: name every asset, with 0 if it is free.")
+            raise InputError(
+                f"cost has no rate for {listed(missing)}: name every asset, with 0 if it is free."
+            )
         if cost[~self.risky].any():
             raise InputError("The model's cash is free to trade: leave it out of cost.")
         return cost
@@ -185,7 +189,9 @@ class Problem:
     def _by_date_and_asset(self, bound: Level | Mapping[str, Level] | None, absent: float) -> Floats:
         table = np.full((self.periods, len(self.assets)), absent)
         if isinstance(bound, Mapping):
-            for place, level in zip(positions(bound, self.assets, "WeightBounds"), bound.values(), strict=True):
+            for place, level in zip(
+                positions(bound, self.assets, "WeightBounds"), bound.values(), strict=True
+            ):
                 table[:, place] = self._by_date(level)
         else:
             table[:, self.risky] = self._by_date(bound, absent)[:, None]
@@ -200,7 +206,9 @@ class Problem:
 
 def _check_types(model: object, tree: object) -> None:
     if not isinstance(model, Model):
-        raise InputError(f"The model must be a Model, as in Model(MaxWealth()), not a {type(model).__name__}.")
+        raise InputError(
+            f"The model must be a Model, as in Model(MaxWealth()), not a {type(model).__name__}."
+        )
     if not isinstance(tree, ScenarioTree):
         raise InputError(
             f"The tree must be a ScenarioTree, not a {type(tree).__name__}: "

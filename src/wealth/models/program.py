@@ -75,7 +75,11 @@ class _Translation:
         key = (has_cvar, has_constant, *(stage_lp.rules(problem, date) if trades else ()))
         if key not in self.layouts:
             elastic = self.breach_price is not None
-            lp = stage_lp.trading_lp(problem, date, elastic=elastic) if trades else stage_lp.holding_lp(problem)
+            lp = (
+                stage_lp.trading_lp(problem, date, elastic=elastic)
+                if trades
+                else stage_lp.holding_lp(problem)
+            )
             if has_cvar:
                 lp.columns("risk", 1, -np.inf)
             if has_constant:
@@ -111,7 +115,9 @@ class _Translation:
         tails = self._limits(date, regime) if date in self.problem.next_trade else []
         if isinstance(self.objective, MinRisk) and "risk" in layout.places:
             chances, column = self.problem.branches[date].probabilities[regime], int(layout.places["risk"][0])
-            tails.append(TailConstraint(self._losses(date), chances, 1 - self.objective.confidence, None, column))
+            tails.append(
+                TailConstraint(self._losses(date), chances, 1 - self.objective.confidence, None, column)
+            )
         return tuple(tails)
 
     def _limits(self, date: int, regime: int) -> list[TailConstraint]:

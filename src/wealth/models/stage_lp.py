@@ -57,7 +57,9 @@ class Builder:
         _append(self._links, np.broadcast(rows, states).size, rows, states, noise, value)
 
     def layout(self) -> Layout:
-        bounds, sides, entries, links = map(np.hstack, (self._columns, self._rows, self._entries, self._links))
+        bounds, sides, entries, links = map(
+            np.hstack, (self._columns, self._rows, self._entries, self._links)
+        )
         entries = entries[:, np.argsort(entries[0], kind="stable")]
         starts = np.searchsorted(entries[0], np.arange(sides.shape[1] + 1)).astype(np.int32)
         row, state, noise = links[:3].astype(np.int32)
@@ -161,7 +163,10 @@ def _total(lp: Builder) -> Ints:
 def _add_weight_bounds(lp: Builder, problem: Problem, date: int) -> None:
     lower, upper = problem.lower[date], problem.upper[date]
     highest_possible = 1 - (lower.sum() - lower)
-    for sign, bound, needed in ((-1, lower, lower != 0), (1, upper, (upper != 0) & (upper < highest_possible))):
+    for sign, bound, needed in (
+        (-1, lower, lower != 0),
+        (1, upper, (upper != 0) & (upper < highest_possible)),
+    ):
         if needed.any():
             total, rows = _total(lp), lp.rows(int(needed.sum()))
             lp.add(rows, lp.places["money"][needed], sign)
