@@ -1,5 +1,6 @@
 """Multistage investment plans under CVaR limits, solved by stochastic dual dynamic programming."""
 
+from wealth import sddp
 from wealth.data import read_prices, sample_prices
 from wealth.errors import InfeasibleError, InputError, SolverError, WealthError, WealthWarning
 from wealth.models import (
@@ -44,5 +45,6 @@ __all__ = [
     "WeightBounds",
     "read_prices",
     "sample_prices",
+    "sddp",
     "solve",
 ]

@@ -120,10 +120,10 @@ class ByName(argparse.Action):
             raise BadValue("given twice" if key == EVERY else f"{key!r} is given twice")
         return {**values, key: self._convert(value)}
 
-    def __call__(self, parser: Any, namespace: argparse.Namespace, text: Any, *_: Any, **__: Any) -> None:
-        key, equals, value = text.rpartition("=")  # a ticker such as EURUSD=X holds one too
+    def __call__(self, parser: Any, namespace: argparse.Namespace, values: Any, option_string: Any = None) -> None:
+        key, equals, value = values.rpartition("=")  # a ticker such as EURUSD=X holds one too
         try:
-            values = self.add(getattr(namespace, self.dest) or {}, key.strip() if equals else EVERY, value)
+            named = self.add(getattr(namespace, self.dest) or {}, key.strip() if equals else EVERY, value)
         except BadValue as error:
             raise argparse.ArgumentError(self, str(error)) from None
-        setattr(namespace, self.dest, values)
+        setattr(namespace, self.dest, named)
