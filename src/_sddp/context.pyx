@@ -1,0 +1,17 @@
+"""What one line of work carries with it."""
+
+cimport cython
+
+
+@cython.final
+cdef class Context(Owner):
+    def __cinit__(self, Watch watch):
+        self.watch = watch
+        self.notes_use = True
+
+    cdef void* scratch(self, Py_ssize_t size) except NULL nogil:
+        if size >= self.room:
+            room = max(size + 1, 2 * self.room)
+            self.space = self.raw(room)
+            self.room = room
+        return self.space

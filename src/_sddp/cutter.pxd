@@ -1,0 +1,35 @@
+# The backward step of one lane: cuts from the outcomes that follow a trial state.
+
+cimport cython
+
+from .lane cimport Lane
+from .memory cimport Owner
+from .stage cimport Stage
+
+cdef enum:
+    MOST_FAILURES = 4  # Each costs a HiGHS run, and the deepest cut often covers the others.
+
+
+cdef struct Failure:
+    int outcome
+    int stage_at_fault
+
+
+@cython.final
+cdef class Cutter(Owner):
+    cdef Lane lane
+    cdef bint nudges
+    cdef double* nudged
+    cdef Py_ssize_t stride
+    cdef double* planes  # a row for each parent, then one for each failure
+    cdef char* has_plane  # by parent
+    cdef Failure[MOST_FAILURES] failures
+    cdef int failure_count
+
+    # Work out cuts for the nodes of `before`, at the state that `parent` decided. Changes nothing shared.
+    # Outcomes go unsolved only while the stored duals seem within `tolerance`, or near the cut's own gain.
+    cdef int propose(self, Stage before, Stage stage, int parent, const double* state,
+                     double tolerance) except -1 nogil
+    # Add those that cut anything off, and return how many. `gain` gets the rise of the parent's cost-to-go.
+    cdef int commit(self, Stage before, Stage stage, int parent, const double* state,
+                    double* gain) except -1 nogil

@@ -1,0 +1,224 @@
+"""The backward step of one lane: cuts from the outcomes that follow a trial state."""
+
+cimport cython
+from libc.math cimport INFINITY, fabs
+from libc.string cimport memset
+
+from .draws cimport uniform
+from .kernels cimport add_product
+from .lane cimport fail
+from .node cimport Node
+from .node_solver cimport NodeSolver
+from .stage cimport Graph
+
+cdef double NO_GAIN = 1e-10
+cdef double ACCEPTED_LOSS = 0.25  # of a cut's gain, for not solving every outcome
+# At a state on a boundary many duals are optimal. Solving a little way toward the guess picks the one that
+# is highest inside. Some steps go without, so that a kink right beside the state cannot stall the run.
+cdef double NUDGE = 1e-5
+cdef double NUDGED_SHARE = 0.875
+
+
+@cython.final
+cdef class Cutter(Owner):
+    def __cinit__(self, Graph graph, Lane lane, bint nudges):
+        cdef Py_ssize_t parents = max([(<Stage>stage).parents for stage in graph.stage_list])
+        self.lane, self.nudges, self.stride = lane, nudges, graph.widest_state + 1
+        self.nudged = self.floats(self.stride)
+        self.planes = self.floats((parents + MOST_FAILURES) * self.stride)
+        self.has_plane = <char*>self.zeroed(parents)
+
+    cdef int propose(self, Stage before, Stage stage, int parent, const double* state,
+                     double tolerance) except -1 nogil:
+        self.failure_count = 0
+        memset(self.has_plane, 0, stage.parents)
+        _choose_nodes(self, before, stage, parent)
+        _value_outcomes(self, before, stage, parent, state, tolerance)
+        if self.failure_count:
+            return 0
+        self.lane.outcomes.note_use(stage)
+        # The parent comes last, so that its weights are left for `commit`.
+        for step in range(1, stage.parents + 1):
+            other = (parent + step) % stage.parents
+            if self.lane.outcomes.serves(stage, other):
+                _weigh(self, stage, other)
+                self.lane.outcomes.write_cut(stage, self.planes + other * self.stride)
+                self.has_plane[other] = True
+        return 0
+
+    cdef int commit(self, Stage before, Stage stage, int parent, const double* state,
+                    double* gain) except -1 nogil:
+        cdef int added = 0
+        gain[0] = INFINITY
+        if self.failure_count:
+            stage.has_failed = True
+            return _commit_failures(self, before, stage, state)
+        self.lane.outcomes.store(stage)
+        for other in range(stage.parents):
+            if self.has_plane[other]:
+                rise = _offer(self, <Node>before.nodes[other], self.planes + other * self.stride, state)
+                added += rise > NO_GAIN
+                if other == parent:
+                    gain[0] = max(rise, 0.0)
+        if self.has_plane[parent] and stage.tilted != NULL:
+            stage.tilt(parent, self.lane.outcomes.weights)
+        return added
+
+
+cdef void _choose_nodes(Cutter self, Stage before, Stage stage, int parent) noexcept nogil:
+    """The parent's children, and those of parents with no cut yet; or all, if that costs little more."""
+    cdef int wanted = 0
+    self.lane.outcomes.begin(stage)
+    for other in range(stage.parents):
+        if other == parent or not (<Node>before.nodes[other]).is_bounded:
+            self.lane.outcomes.want_children(stage, other)
+    for node in range(stage.count):
+        wanted += self.lane.outcomes.is_wanted[node]
+    if 4 * wanted >= stage.count:
+        for node in range(stage.count):
+            self.lane.outcomes.is_wanted[node] = (<Node>stage.nodes[node]).reachable
+
+
+cdef inline bint _is_estimated(Stage stage, int node) noexcept nogil:
+    return (<Node>stage.nodes[node]).duals.capacity and not stage.has_failed
+
+
+cdef int _value_outcomes(Cutter self, Stage before, Stage stage, int parent, const double* state,
+                         double tolerance) except -1 nogil:
+    cdef int start = <int>(uniform(&self.lane.random) * stage.outcomes), estimated = 0
+    cdef int outcome = start
+    point = _nudge(self, before, stage, state)
+    for node in range(stage.count):
+        if self.lane.outcomes.is_wanted[node]:
+            self.lane.context.tally.outcomes += (<Node>stage.nodes[node]).outcomes
+            if _is_estimated(stage, node):
+                self.lane.outcomes.estimate(<Node>stage.nodes[node], state)
+                estimated += 1
+    for _ in range(stage.outcomes):
+        outcome, node = _after(stage, outcome), stage.node_of[_after(stage, outcome)]
+        if _is_wanted(self, stage, outcome) and self.lane.outcomes.values[outcome] == -INFINITY:
+            if _is_estimated(stage, node):
+                _learn(self, stage, outcome, state, point)
+            elif _solve(self, stage, outcome, state):
+                self.lane.outcomes.record(<NodeSolver>self.lane.last, outcome)
+            if self.failure_count == MOST_FAILURES:
+                return 0
+    if estimated and not self.failure_count:
+        _sample(self, <Node>before.nodes[parent], stage, start, state, point, tolerance)
+    return 0
+
+
+cdef int _sample(Cutter self, Node parent, Stage stage, int start, const double* state, const double* point,
+                 double tolerance) except -1 nogil:
+    """Solve outcomes in growing batches, until a batch shows that the estimates miss little."""
+    cdef int batch = 2, solved = 0, outcome = start
+    cdef double missed = 0
+    if not (parent.optimality.count and self.lane.outcomes.serves(stage, parent.index)):
+        tolerance = INFINITY
+    height = parent.height(self.lane.context, parent.optimality, state)
+    for _ in range(stage.outcomes):
+        outcome = _after(stage, outcome)
+        if not (_is_wanted(self, stage, outcome) and _is_estimated(stage, stage.node_of[outcome])):
+            continue
+        missed += _learn(self, stage, outcome, state, point)
+        solved += 1
+        if self.failure_count or self.lane.outcomes.fresh_count > stage.outcomes:
+            break
+        if solved == batch:
+            missed /= batch
+            if missed <= tolerance or missed <= ACCEPTED_LOSS * (_weigh(self, stage, parent.index) - height):
+                break
+            batch, solved, missed = batch + (batch + 1) // 2, 0, 0
+    return 0
+
+
+cdef inline int _after(Stage stage, int outcome) noexcept nogil:
+    outcome += stage.stride
+    return outcome - stage.outcomes if outcome >= stage.outcomes else outcome
+
+
+cdef inline bint _is_wanted(Cutter self, Stage stage, int outcome) noexcept nogil:
+    return stage.is_possible[outcome] and self.lane.outcomes.is_wanted[stage.node_of[outcome]]
+
+
+cdef const double* _nudge(Cutter self, Stage before, Stage stage, const double* state) noexcept nogil:
+    if not (self.nudges and stage.has_recourse and before.guess != NULL):
+        return state
+    if uniform(&self.lane.random) > NUDGED_SHARE:
+        return state
+    for i in range(stage.incoming):
+        self.nudged[i] = state[i] + NUDGE * (before.guess[i] - state[i])
+    return self.nudged
+
+
+cdef double _learn(Cutter self, Stage stage, int outcome, const double* state,
+                   const double* point) except? -1 nogil:
+    cdef bint is_solved = point != state and self.lane.solve(stage, outcome, point)
+    if not (is_solved or _solve(self, stage, outcome, state)):
+        return 0
+    return self.lane.outcomes.learn(<NodeSolver>self.lane.last, outcome, state)
+
+
+cdef int _solve(Cutter self, Stage stage, int outcome, const double* state) except -1 nogil:
+    """As `Lane.solve`, but an infeasible outcome leaves a feasibility cut behind."""
+    if self.lane.solve(stage, outcome, state):
+        return 1
+    plane = self.planes + (stage.parents + self.failure_count) * self.stride
+    _write_feasibility_cut(self, <NodeSolver>self.lane.last, outcome, plane)
+    self.failures[self.failure_count] = Failure(outcome, (<NodeSolver>self.lane.last).stage_at_fault)
+    self.failure_count += 1
+    for i in range(stage.incoming):
+        if fabs(plane[i]) > NO_GAIN:
+            return 0
+    return fail("infeasible", stage, outcome, state)
+
+
+cdef int _write_feasibility_cut(Cutter self, NodeSolver solver, int outcome, double* plane) except -1 nogil:
+    cdef Py_ssize_t width = solver.node.duals.width
+    dual = <double*>self.lane.context.scratch(2 * width * sizeof(double))
+    solver.write_dual(dual)
+    memset(dual + width, 0, width * sizeof(double))
+    factors = solver.node.duals.factors + (outcome - solver.node.first_outcome) * width
+    add_product(dual + width, dual, factors, 1, width)
+    memset(plane, 0, self.stride * sizeof(double))
+    solver.node.duals.add_plane(dual + width, solver.node.incoming, plane)
+    return 0
+
+
+cdef double _weigh(Cutter self, Stage stage, int parent) except? -1 nogil:
+    values, weights = self.lane.outcomes.values, self.lane.outcomes.weights
+    return stage.risk.weigh(self.lane.context, stage.chances(parent), values, stage.outcomes, weights)
+
+
+cdef inline double _height(const double* plane, const double* state, int states) noexcept nogil:
+    cdef double height = plane[states]
+    for i in range(states):
+        height += plane[i] * state[i]
+    return height
+
+
+cdef double _offer(Cutter self, Node node, const double* plane, const double* state) except? -1 nogil:
+    known = max(node.height(self.lane.context, node.optimality, state), node.future_bound)
+    rise = _height(plane, state, node.states) - known
+    node.optimality.clock += 1
+    if rise > NO_GAIN:
+        node.add_optimality_cut(plane, False)
+    return rise
+
+
+cdef int _commit_failures(Cutter self, Stage before, Stage stage, const double* state) except -1 nogil:
+    cdef int added = 0
+    for i in range(self.failure_count):
+        plane = self.planes + (stage.parents + i) * self.stride
+        for other in range(stage.parents):
+            if stage.chances(other)[self.failures[i].outcome] > 0:
+                added += _offer_feasibility(self, <Node>before.nodes[other], plane, state, self.failures[i])
+    return added
+
+
+cdef int _offer_feasibility(Cutter self, Node node, const double* plane, const double* state,
+                            Failure failure) except -1 nogil:
+    if _height(plane, state, node.states) <= node.height(self.lane.context, node.feasibility, state) + NO_GAIN:
+        return 0
+    node.feasibility.add(plane, True, failure.stage_at_fault, failure.outcome)
+    return 1

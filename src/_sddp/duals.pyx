@@ -1,0 +1,93 @@
+"""Stored duals: lower bounds on a node's value that hold for every incoming state and outcome."""
+
+cimport cython
+from libc.string cimport memcpy
+
+from .kernels cimport combine_four, keep_best, padded
+
+cdef enum:
+    FEW_OUTCOMES = 4  # quicker solved than estimated
+    MOST_STORED = 96
+
+
+@cython.final
+cdef class Duals(Owner):
+    def __cinit__(self, list terms, noise, bint stores):
+        cdef Py_ssize_t kinds = noise.shape[1]
+        self.terms, self.outcomes = len(terms), len(noise)
+        self.width, self.length = padded(self.terms), padded(self.outcomes)
+        self.term_state, self.term_noise = self.ints(self.terms), self.ints(self.terms)
+        for k in range(self.terms):
+            self.term_state[k], self.term_noise[k] = terms[k]
+        values = self.view_floats(noise, self.outcomes * kinds)
+        self.factors = <double*>self.raw(<Py_ssize_t>self.outcomes * self.width * sizeof(double))
+        for outcome in range(self.outcomes):
+            factors, row = self.factors + <Py_ssize_t>outcome * self.width, values + outcome * kinds
+            for k in range(self.terms):
+                factors[k] = row[self.term_noise[k]] if self.term_noise[k] >= 0 else 1
+            for k in range(self.terms, self.width):
+                factors[k] = 0
+        if not stores or self.outcomes <= FEW_OUTCOMES:
+            return
+        self.capacity = min(<int>MOST_STORED, 16 + self.outcomes)
+        self.stored = <double*>self.raw(<Py_ssize_t>self.capacity * self.width * sizeof(double))
+        self.last_used = self.ints(self.capacity)
+        self.noise_by_kind = <double*>self.raw(kinds * self.length * sizeof(double))
+        for block in range(0, self.length, 8):
+            for kind in range(kinds):
+                for outcome in range(block, block + 8):
+                    self.noise_by_kind[kind * self.length + outcome] = (
+                        values[outcome * kinds + kind] if outcome < self.outcomes else 0
+                    )
+
+    cdef int score(self, Context context, const double* duals, int count, long long first, const double* state,
+                   double* best, long long* owner) except -1 nogil:
+        cdef double[4] constants
+        cdef Py_ssize_t width = self.width, length = self.length
+        scores = <double*>context.scratch((4 * length + 5 * width) * sizeof(double) + 2 * width * sizeof(int))
+        weights = scores + 4 * length
+        amounts = weights + 4 * width
+        picks = <int*>(amounts + width)
+        chosen = picks + width
+        # The terms that count at this state: noisy ones from the front, the others from the back.
+        noisy, quiet = 0, width
+        for k in range(self.terms):
+            amount = state[self.term_state[k]] if self.term_state[k] >= 0 else 1
+            if amount != 0 and self.term_noise[k] >= 0:
+                chosen[noisy], amounts[noisy], picks[noisy] = k, amount, self.term_noise[k]
+                noisy += 1
+            elif amount != 0:
+                quiet -= 1
+                chosen[quiet], amounts[quiet] = k, amount
+        for block in range(0, count, 4):
+            for member in range(4):
+                dual = duals + min(block + member, count - 1) * width
+                constants[member] = 0
+                for i in range(quiet, width):
+                    constants[member] += dual[chosen[i]] * amounts[i]
+                for i in range(noisy):
+                    weights[4 * i + member] = dual[chosen[i]] * amounts[i]
+            combine_four(scores, constants, self.noise_by_kind, picks, weights, noisy, length)
+            for member in range(min(4, count - block)):
+                keep_best(best, owner, scores + member * length, first + block + member, self.outcomes)
+        context.spend((count + 3) * (noisy + (4 + noisy) * length / 11.0))
+        return 0
+
+    cdef void tick(self) noexcept nogil:
+        self.clock += 1
+
+    cdef void keep(self, const double* dual) noexcept nogil:
+        place = self.count
+        if place == self.capacity:
+            place = 0
+            for other in range(self.count):
+                if self.last_used[other] < self.last_used[place]:
+                    place = other
+        else:
+            self.count += 1
+        memcpy(self.stored + <Py_ssize_t>place * self.width, dual, self.width * sizeof(double))
+        self.last_used[place] = self.clock + 1
+
+    cdef void add_plane(self, const double* weights, int states, double* plane) noexcept nogil:
+        for k in range(self.terms):
+            plane[self.term_state[k] if self.term_state[k] >= 0 else states] += weights[k]

@@ -1,0 +1,46 @@
+# Vector loops. Unless a kernel takes "any length", `length` is a result of `padded`.
+
+cdef extern from "kernels.h" nogil:
+    # out = start (or 0 if NULL) + the sum of weights[i] * rows[picks[i]]. `out` may be `start`.
+    void combine(double* out, const double* start, const double* rows, Py_ssize_t stride,
+                 const int* picks, const double* weights, int count, int length)
+    # Four such sums at once into four rows of `out`: from constant `starts`, with weights (count, 4).
+    void combine_four(double* out, const double* starts, const double* rows, const int* picks,
+                      const double* weights, int count, int length)
+    # Where a score beats `best`, take it and make `candidate` the owner. Any length.
+    void keep_best(double* best, long long* owner, const double* scores, long long candidate, int length)
+    # out += weight * row. Any length.
+    void add_scaled(double* out, const double* row, double weight, int length)
+    # out += weight * left * right
+    void add_product(double* out, const double* left, const double* right, double weight, int length)
+    # rows[i] -= weights[i] * row
+    void subtract_outer(double* rows, Py_ssize_t stride, const double* weights, int count,
+                        const double* row, int length)
+    # out[i] = rows[i] . vector
+    void multiply(double* out, const double* rows, Py_ssize_t stride, int count, const double* vector,
+                  int length)
+    double largest(const double* values, int length)
+    # The sum of masses * max(values - level, 0).
+    double mean_excess(const double* values, const double* masses, double level, int length)
+
+
+cdef inline int padded(int length) noexcept nogil:
+    return (length + 7) & ~7
+
+
+cdef inline int nonzeros(const double* values, int length, int* picks, double* weights) noexcept nogil:
+    """List a vector's nonzero entries in the form that `combine` takes."""
+    cdef int i, count = 0
+    for i in range(length):
+        picks[count] = i
+        weights[count] = values[i]
+        count += values[i] != 0
+    return count
+
+
+cdef inline int place_of(const double* values, double wanted) noexcept nogil:
+    """Where a value that is known to be present first stands."""
+    cdef int place = 0
+    while values[place] != wanted:
+        place += 1
+    return place

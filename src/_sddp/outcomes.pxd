@@ -1,0 +1,40 @@
+# The values of a stage's outcomes at one incoming state, each backed by a dual: solved, or else bounded
+# from below by the best stored one. Any weighted sum of those duals is a valid cut.
+
+cimport cython
+
+from .context cimport Context
+from .memory cimport Owner
+from .node cimport Node
+from .node_solver cimport NodeSolver
+from .stage cimport Stage
+
+
+@cython.final
+cdef class Outcomes(Owner):
+    cdef Context context
+    cdef double* values  # by outcome; -inf where there is no dual yet
+    cdef long long* owner  # by outcome: a place in its node's store, or FRESH plus one in `fresh`
+    cdef char* is_wanted  # by node
+    cdef double* weights  # by outcome, for the caller's use
+    cdef double* fresh  # the duals found at this state, `stride` apart
+    cdef int* fresh_node  # -1 for one that is not to be stored
+    cdef int fresh_count, stride
+    cdef double* total
+
+    # Start on a new state, with no node wanted.
+    cdef void begin(self, Stage stage) noexcept nogil
+    cdef void want_children(self, Stage stage, int parent) noexcept nogil
+    # Value a node's outcomes by its stored duals.
+    cdef int estimate(self, Node node, const double* state) except -1 nogil
+    # Take in an outcome's optimum. Each outcome may be recorded, or learnt from, once.
+    cdef void record(self, NodeSolver solver, int outcome) noexcept nogil
+    # Try its dual on all the node's outcomes at `state`; return how much this one's value rose.
+    cdef double learn(self, NodeSolver solver, int outcome, const double* state) except? -1 nogil
+    # Whether all of a parent's children are wanted, and their values are true bounds.
+    cdef bint serves(self, Stage stage, int parent) noexcept nogil
+    # The cut that `weights` give.
+    cdef void write_cut(self, Stage stage, double* plane) noexcept nogil
+    # Mark the stored duals that were chosen, and store the fresh ones. Only one lane may store at a time.
+    cdef void note_use(self, Stage stage) noexcept nogil
+    cdef void store(self, Stage stage) noexcept nogil

@@ -1,0 +1,110 @@
+"""The values of a stage's outcomes at one incoming state, each backed by a dual."""
+
+cimport cython
+from libc.math cimport INFINITY
+from libc.string cimport memset
+
+from .kernels cimport add_product
+from .stage cimport Graph
+
+cdef long long FRESH = 1 << 20
+
+
+@cython.final
+cdef class Outcomes(Owner):
+    def __cinit__(self, Graph graph, Context context):
+        cdef Py_ssize_t outcomes = 0, nodes = 0, width = 0, room = 0
+        cdef Stage stage
+        for stage in graph.stage_list:
+            outcomes, nodes = max(outcomes, stage.outcomes), max(nodes, stage.count)
+            width = max(width, stage.widest_dual)
+            room = max(room, <Py_ssize_t>(stage.outcomes + 1) * stage.widest_dual)
+        self.context = context
+        self.values, self.weights = self.floats(outcomes), self.floats(outcomes)
+        self.owner = <long long*>self.zeroed(outcomes * sizeof(long long))
+        self.is_wanted = <char*>self.zeroed(nodes)
+        self.fresh, self.fresh_node = <double*>self.raw(room * sizeof(double)), self.ints(outcomes + 1)
+        self.total = self.floats(width)
+
+    cdef void begin(self, Stage stage) noexcept nogil:
+        self.fresh_count, self.stride = 0, stage.widest_dual
+        memset(self.is_wanted, 0, stage.count)
+        for outcome in range(stage.outcomes):
+            self.values[outcome] = -INFINITY
+
+    cdef void want_children(self, Stage stage, int parent) noexcept nogil:
+        for node in range(stage.count):
+            self.is_wanted[node] |= stage.leads_to[<Py_ssize_t>parent * stage.count + node]
+
+    cdef int estimate(self, Node node, const double* state) except -1 nogil:
+        return _score(self, node, node.duals.stored, node.duals.count, 0, state)
+
+    cdef void record(self, NodeSolver solver, int outcome) noexcept nogil:
+        self.values[outcome], self.owner[outcome] = solver.value, FRESH + self.fresh_count
+        _take_dual(self, solver)
+
+    cdef double learn(self, NodeSolver solver, int outcome, const double* state) except? -1 nogil:
+        before, owner = self.values[outcome], FRESH + self.fresh_count
+        _score(self, solver.node, _take_dual(self, solver), 1, owner, state)
+        return self.values[outcome] - before
+
+    cdef bint serves(self, Stage stage, int parent) noexcept nogil:
+        cdef bint has_children = False
+        for node in range(stage.count):
+            if stage.leads_to[<Py_ssize_t>parent * stage.count + node]:
+                if not (self.is_wanted[node] and (<Node>stage.nodes[node]).is_bounded):
+                    return False
+                has_children = True
+        return has_children
+
+    cdef void write_cut(self, Stage stage, double* plane) noexcept nogil:
+        memset(plane, 0, (stage.incoming + 1) * sizeof(double))
+        for node in range(stage.count):
+            if self.is_wanted[node]:
+                _add_node(self, <Node>stage.nodes[node], plane)
+
+    cdef void note_use(self, Stage stage) noexcept nogil:
+        for outcome in range(stage.outcomes):
+            if self.values[outcome] > -INFINITY:
+                _note_owner(self, <Node>stage.nodes[stage.node_of[outcome]], self.owner[outcome])
+
+    cdef void store(self, Stage stage) noexcept nogil:
+        for place in range(self.fresh_count):
+            if self.fresh_node[place] >= 0:
+                dual = self.fresh + <Py_ssize_t>place * self.stride
+                (<Node>stage.nodes[self.fresh_node[place]]).duals.keep(dual)
+
+
+cdef inline double* _take_dual(Outcomes self, NodeSolver solver) noexcept nogil:
+    dual = self.fresh + <Py_ssize_t>self.fresh_count * self.stride
+    solver.write_dual(dual)
+    self.fresh_node[self.fresh_count] = -1
+    self.fresh_count += 1
+    return dual
+
+
+cdef inline int _score(Outcomes self, Node node, const double* duals, int count, long long first,
+                       const double* state) except -1 nogil:
+    best, owner = self.values + node.first_outcome, self.owner + node.first_outcome
+    return node.duals.score(self.context, duals, count, first, state, best, owner)
+
+
+cdef inline void _note_owner(Outcomes self, Node node, long long owner) noexcept nogil:
+    if owner < FRESH:
+        node.duals.last_used[owner] = node.duals.clock + 1
+    elif node.duals.capacity and node.is_bounded:
+        self.fresh_node[owner - FRESH] = node.index
+
+
+cdef void _add_node(Outcomes self, Node node, double* plane) noexcept nogil:
+    cdef Py_ssize_t width = node.duals.width
+    memset(self.total, 0, width * sizeof(double))
+    for own in range(node.outcomes):
+        weight, owner = self.weights[node.first_outcome + own], self.owner[node.first_outcome + own]
+        if weight != 0:
+            dual = node.duals.stored + owner * width if owner < FRESH else (
+                self.fresh + (owner - FRESH) * self.stride
+            )
+            add_product(self.total, dual, node.duals.factors + own * width, weight, width)
+    node.duals.add_plane(self.total, node.incoming, plane)
+    self.context.spend(node.outcomes * (10 + width / 3.0))

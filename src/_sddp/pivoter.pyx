@@ -1,0 +1,180 @@
+"""Basis reuse: a small dense dual simplex that carries one basis from each outcome to the next."""
+
+cimport cython
+from libc.string cimport memcpy, memset
+
+from .node cimport Demand
+from .tails cimport SHORTLIST
+from .vertex cimport BROKEN, LOOSE, SOUND, Check
+
+cdef double VIOLATION = 1e-9
+cdef double DEMAND = 2e-9  # Above VIOLATION, or rounding could ask again for a row that has a slot.
+
+
+@cython.final
+cdef class Pivoter(Owner):
+    def __cinit__(self, Node node):
+        self.node = node
+        self.lp = WorkingLP(node)
+        self.vertex = Vertex(self.lp)
+        self.plane = self.floats(node.states + 1)
+        self.shortlists = self.ints(node.tail_count * <int>SHORTLIST)
+        self.last_bound = <long long*>self.zeroed(self.lp.slots * sizeof(long long))
+        self.rewritten = <char*>self.zeroed(self.lp.slots)
+        self.reset()
+
+    cdef void reset(self) noexcept nogil:
+        _take_column_bounds(self)
+        memcpy(self.vertex.cost, self.node.cost, self.node.columns * sizeof(double))
+        memset(self.shortlists, 0, self.node.tail_count * <int>SHORTLIST * sizeof(int))
+        self.lp.clear_slots()
+        self.vertex.reset()
+        self.is_cold, self.clock, self.source_edition = True, 0, -1
+
+    cdef void start_from(self, Pivoter source, long long edition) noexcept nogil:
+        cdef bint is_new = edition != self.source_edition
+        used = source.lp.used
+        if is_new:
+            _take_column_bounds(self)
+            self.lp.clear_slots()
+        for slot in range(used):
+            if is_new or self.rewritten[slot]:
+                self.lp.copy_slot(source.lp, slot)
+        self.lp.used = used
+        memcpy(self.lp.intercepts, source.lp.intercepts, self.lp.slots * sizeof(double))
+        memset(self.rewritten, 0, self.lp.slots)
+        memcpy(self.last_bound, source.last_bound, used * sizeof(long long))
+        memcpy(self.shortlists, source.shortlists, self.node.tail_count * <int>SHORTLIST * sizeof(int))
+        self.vertex.copy(source.vertex)
+        self.is_cold, self.clock, self.source_edition = source.is_cold, source.clock, edition
+
+    cdef Attempt solve(self, Context context, const double* shifts, const double* cost) except RAISED nogil:
+        if self.lp.upper[self.node.future] != self.node.upper[self.node.future]:
+            self.reset()
+        was_cold = self.is_cold
+        attempt = _attempt(self, context, shifts, cost)
+        if attempt != PROVEN and not was_cold:
+            context.tally.retries += 1
+            self.reset()
+            attempt = _attempt(self, context, shifts, cost)
+        if attempt != PROVEN:
+            self.reset()
+        return attempt
+
+
+cdef void _take_column_bounds(Pivoter self) noexcept nogil:
+    memcpy(self.lp.lower, self.node.lower, self.node.columns * sizeof(double))
+    memcpy(self.lp.upper, self.node.upper, self.node.columns * sizeof(double))
+
+
+cdef Attempt _attempt(Pivoter self, Context context, const double* shifts,
+                      const double* cost) except RAISED nogil:
+    cdef Check verdict
+    lower, upper = self.lp.lower + self.lp.first_row, self.lp.upper + self.lp.first_row
+    for row in range(self.node.rows):
+        lower[row], upper[row] = self.node.row_lower[row] - shifts[row], self.node.row_upper[row] - shifts[row]
+    self.is_cold = False
+    self.vertex.follow_bounds()
+    if cost != NULL:
+        memcpy(self.vertex.cost, cost, self.node.columns * sizeof(double))
+        self.vertex.multipliers_checked = False
+        if self.vertex.check_multipliers() == BROKEN:
+            return GAVE_UP
+    context.spend(2 * _step_work(self))
+    for step in range(1000 + 50 * self.lp.items + (200 * self.node.states if self.node.tail_count else 0)):
+        if step % 32 == 31:
+            context.watch.check()
+        item = _most_violated(self)
+        if item >= 0:
+            context.tally.pivots += 1
+            context.spend(_step_work(self))
+            if not self.vertex.pivot(item):
+                return LOOKS_INFEASIBLE
+        elif not _demand_rows(self, context):
+            verdict = _certify(self)
+            if verdict == SOUND:
+                _note_binding_slots(self, context)
+                return PROVEN
+            if verdict == BROKEN:
+                break
+    return GAVE_UP
+
+
+cdef inline double _step_work(Pivoter self) noexcept nogil:
+    size = self.vertex.basis.size
+    return 150 + 5 * self.node.columns + size * (10 + size / 6.0) + self.lp.used * self.node.states / 10.0
+
+
+cdef Check _certify(Pivoter self) noexcept nogil:
+    verdict = self.vertex.check_values()
+    if verdict == SOUND:
+        verdict = self.vertex.check_multipliers()
+    if verdict == SOUND:
+        verdict = self.vertex.leave_stand_ins()
+    return verdict
+
+
+cdef int _most_violated(Pivoter self) noexcept nogil:
+    """A violated item, or -1. Columns come first, because their values are at hand."""
+    cdef double worst = VIOLATION
+    cdef int chosen = -1
+    value, lower, upper = self.lp.value, self.lp.lower, self.lp.upper
+    for c in range(self.vertex.basis.size):
+        item = self.vertex.basis.columns[c]
+        violation = max(lower[item] - value[item], value[item] - upper[item])
+        if violation > worst:
+            worst, chosen = violation, item
+    if chosen >= 0:
+        return chosen
+    for item in range(self.lp.first_row, self.lp.first_row + self.node.rows):
+        if self.vertex.rest[item] == LOOSE:
+            activity = self.lp.measure_row(item)
+            violation = max(lower[item] - activity, activity - upper[item])
+            if violation > worst:
+                worst, chosen = violation, item
+    if chosen >= 0:
+        return chosen
+    self.lp.measure_slots()
+    for item in range(self.lp.first_slot, self.lp.first_slot + self.lp.used):
+        if value[item] > worst and self.vertex.rest[item] == LOOSE:
+            worst, chosen = value[item], item
+    return chosen
+
+
+cdef int _demand_rows(Pivoter self, Context context) except -1 nogil:
+    """Give slots to rows that the solution breaks, and return how many."""
+    cdef Demand demand
+    cdef int found = 0
+    if self.node.find_cut(context, self.lp.value, DEMAND, self.plane, &demand):
+        return _take_row(self, demand)
+    for tail in range(self.node.tail_count):
+        if self.node.find_risk_row(context, tail, self.lp.value, DEMAND, self.shortlists, self.plane, &demand):
+            found += _take_row(self, demand)
+    return found
+
+
+cdef int _take_row(Pivoter self, Demand demand) noexcept nogil:
+    """Put `plane` in a free slot, or in the one that has gone longest without binding."""
+    slot, rest = self.lp.used, self.vertex.rest + self.lp.first_slot
+    self.clock += 1
+    if slot == self.lp.slots:
+        slot = -1
+        for other in range(self.lp.slots):
+            if rest[other] != LOOSE:
+                self.last_bound[other] = self.clock
+            elif slot < 0 or self.last_bound[other] < self.last_bound[slot]:
+                slot = other
+    if slot >= 0:
+        self.lp.fill_slot(slot, self.plane, demand)
+        self.last_bound[slot], self.rewritten[slot] = self.clock, True
+    return 1
+
+
+cdef void _note_binding_slots(Pivoter self, Context context) noexcept nogil:
+    rest = self.vertex.rest + self.lp.first_slot
+    self.clock += 1
+    for slot in range(self.lp.used):
+        if rest[slot] != LOOSE:
+            self.last_bound[slot] = self.clock
+            if context.notes_use and self.lp.demands[slot].serial >= 0:
+                self.node.optimality.note_use(self.lp.demands[slot].serial)

@@ -1,0 +1,110 @@
+"""Risk measures as maps from probabilities and costs to new probabilities."""
+
+cimport cython
+from libc.string cimport memcpy, memset
+
+import numpy as np
+
+from .kernels cimport add_scaled
+from .memory cimport address
+
+
+cdef int select_tail(Scenario* scenarios, int count, double tail) noexcept nogil:
+    cdef int low = 0, high = count
+    cdef double mass, missing = max(tail, 1e-300)
+    while low < high:
+        pivot = _middle(scenarios[low].loss, scenarios[(low + high) // 2].loss, scenarios[high - 1].loss)
+        split = _gather(scenarios, low, high, pivot, False, &mass)
+        if mass >= missing:
+            high = split
+            continue
+        missing -= mass
+        low = split
+        split = max(_gather(scenarios, low, high, pivot, True, &mass), low + 1)
+        while low < split and missing > 0:
+            scenarios[low].mass = min(scenarios[low].mass, missing)
+            missing -= scenarios[low].mass
+            low += 1
+        if missing <= 1e-14 * tail:
+            break
+    mass = 0
+    for i in range(low):
+        mass += scenarios[i].mass
+    for i in range(low):
+        scenarios[i].mass /= mass
+    return low
+
+
+cdef inline double _middle(double first, double second, double third) noexcept nogil:
+    return max(min(first, second), min(max(first, second), third))
+
+
+cdef inline int _gather(Scenario* scenarios, int low, int high, double pivot, bint ties,
+                        double* mass) noexcept nogil:
+    """Move the losses above the pivot to the front. It has no branch, since none could be predicted."""
+    cdef double total = 0
+    cdef int split = low
+    for i in range(low, high):
+        scenario = scenarios[i]
+        scenarios[i] = scenarios[split]
+        scenarios[split] = scenario
+        split += scenario.loss >= pivot if ties else scenario.loss > pivot
+    for i in range(low, split):
+        total += scenarios[i].mass
+    mass[0] = total
+    return split
+
+
+@cython.final
+cdef class Risk(Owner):
+    def __cinit__(self, risk):
+        if callable(risk):
+            self.custom = risk
+            return
+        self.parts = len(risk)
+        self.mixture = self.view_floats(risk, 2 * self.parts)
+        self.is_mean = True
+        for part in range(self.parts):
+            self.is_mean &= self.mixture[2 * part + 1] >= 1
+
+    cdef double weigh(self, Context context, const double* probabilities, const double* costs, int count,
+                      double* weights) except? -1 nogil:
+        cdef double value = 0
+        if self.is_mean:
+            memcpy(weights, probabilities, count * sizeof(double))
+        elif self.parts:
+            _mix(self, <Scenario*>context.scratch(count * sizeof(Scenario)), probabilities, costs, count,
+                 weights)
+        else:
+            _ask(self, probabilities, costs, count, weights)
+        for i in range(count):
+            if weights[i] != 0:
+                value += weights[i] * costs[i]
+        return value
+
+
+cdef void _mix(Risk risk, Scenario* scenarios, const double* probabilities, const double* costs, int count,
+               double* weights) noexcept nogil:
+    memset(weights, 0, count * sizeof(double))
+    for part in range(risk.parts):
+        share, tail = risk.mixture[2 * part], risk.mixture[2 * part + 1]
+        if tail >= 1:
+            add_scaled(weights, probabilities, share, count)
+            continue
+        possible = 0
+        for i in range(count):
+            if probabilities[i] > 0:
+                scenarios[possible] = Scenario(costs[i], probabilities[i], i)
+                possible += 1
+        for i in range(select_tail(scenarios, possible, tail)):
+            weights[scenarios[i].index] += share * scenarios[i].mass
+
+
+cdef int _ask(Risk risk, const double* probabilities, const double* costs, int count,
+              double* weights) except -1 with gil:
+    size = count * sizeof(double)
+    chances = np.frombuffer((<const char*>probabilities)[:size])
+    possible, answer = chances > 0, np.zeros(count)
+    answer[possible] = risk.custom(chances[possible], np.frombuffer((<const char*>costs)[:size])[possible])
+    memcpy(weights, address(answer), size)
+    return 0

@@ -1,0 +1,37 @@
+# A node's LP as the dense simplex sees it: the node's own rows, and slots for rows made on demand.
+#
+# Columns, rows and slots are numbered together as items. Each has bounds and a value; a row's value is its
+# activity, and a slot's is plane(state) - y[column], at most 0.
+
+cimport cython
+
+from .memory cimport Owner
+from .node cimport Demand, Node
+
+
+@cython.final
+cdef class WorkingLP(Owner):
+    cdef Node node
+    cdef int first_row, first_slot, items
+    cdef double* lower
+    cdef double* upper
+    cdef double* value
+    cdef int slots, used, width  # `width` is the number of states, padded
+    cdef double* by_slot  # (slots, width)
+    cdef double* by_state  # (states, slots)
+    cdef double* intercepts  # -inf past `used`
+    cdef Demand* demands
+    cdef int* picks
+    cdef double* weights
+
+    cdef void clear_slots(self) noexcept nogil
+    # `slot` is at most `used`.
+    cdef void fill_slot(self, int slot, const double* plane, Demand demand) noexcept nogil
+    cdef void copy_slot(self, WorkingLP source, int slot) noexcept nogil
+    # Work out a row's value, or those of all slots, from the columns' values.
+    cdef double measure_row(self, int item) noexcept nogil
+    cdef void measure_slots(self) noexcept nogil
+    # out (columns,) += weight * the coefficients of a row or slot
+    cdef void add_row(self, double* out, int item, double weight) noexcept nogil
+    # out (columns,) -= the sum of weights[i] * the coefficients of items[i]
+    cdef void subtract_rows(self, double* out, const int* items, const double* weights, int count) noexcept nogil

@@ -1,0 +1,106 @@
+"""A node's LP as the dense simplex sees it."""
+
+cimport cython
+from libc.math cimport INFINITY
+from libc.string cimport memcpy, memset
+
+from .kernels cimport add_scaled, combine, nonzeros, padded
+
+
+@cython.final
+cdef class WorkingLP(Owner):
+    def __cinit__(self, Node node):
+        self.node = node
+        self.width = padded(node.states)
+        # More than can bind at once, with room for the ones that bound a moment ago.
+        self.slots = padded(node.states + 2 * node.tail_count + 16 + min(node.states, 32))
+        self.first_row = padded(node.columns)
+        self.first_slot = self.first_row + padded(node.rows)
+        self.items = self.first_slot + self.slots
+        self.lower, self.upper = self.floats(self.items), self.floats(self.items)
+        self.value = self.floats(self.items)
+        self.by_slot = <double*>self.raw(<Py_ssize_t>self.slots * self.width * sizeof(double))
+        self.by_state = <double*>self.raw(<Py_ssize_t>node.states * self.slots * sizeof(double))
+        self.intercepts = self.floats(self.slots)
+        self.demands = <Demand*>self.zeroed(self.slots * sizeof(Demand))
+        self.picks, self.weights = self.ints(self.slots), self.floats(self.slots)
+        for item in range(self.first_slot, self.items):
+            self.lower[item] = -INFINITY
+
+    cdef void clear_slots(self) noexcept nogil:
+        self.used = 0
+        for slot in range(self.slots):
+            self.intercepts[slot] = -INFINITY
+
+    cdef void fill_slot(self, int slot, const double* plane, Demand demand) noexcept nogil:
+        _write_slot(self, slot, plane, plane[self.node.states], demand)
+
+    cdef void copy_slot(self, WorkingLP source, int slot) noexcept nogil:
+        slopes = source.by_slot + <Py_ssize_t>slot * self.width
+        _write_slot(self, slot, slopes, source.intercepts[slot], source.demands[slot])
+
+    cdef double measure_row(self, int item) noexcept nogil:
+        cdef double even = 0, odd = 0  # Two sums, so that a long row does not wait on one chain of adds.
+        matrix, y = self.node.by_row, self.value
+        entry, end = matrix.start[item - self.first_row], matrix.start[item - self.first_row + 1]
+        while entry + 1 < end:
+            even += matrix.value[entry] * y[matrix.index[entry]]
+            odd += matrix.value[entry + 1] * y[matrix.index[entry + 1]]
+            entry += 2
+        if entry < end:
+            even += matrix.value[entry] * y[matrix.index[entry]]
+        y[item] = even + odd
+        return even + odd
+
+    cdef void measure_slots(self) noexcept nogil:
+        out = self.value + self.first_slot
+        held = nonzeros(self.value, self.node.states, self.picks, self.weights)
+        combine(out, self.intercepts, self.by_state, self.slots, self.picks, self.weights, held,
+                padded(self.used))
+        for slot in range(self.used):
+            out[slot] -= self.value[self.demands[slot].column]
+
+    cdef void add_row(self, double* out, int item, double weight) noexcept nogil:
+        slot = item - self.first_slot
+        if slot < 0:
+            _scatter(self, out, item, weight)
+        else:
+            add_scaled(out, self.by_slot + <Py_ssize_t>slot * self.width, weight, self.width)
+            out[self.demands[slot].column] -= weight
+
+    cdef void subtract_rows(self, double* out, const int* items, const double* weights,
+                            int count) noexcept nogil:
+        cdef int dense = 0
+        for i in range(count):
+            if weights[i] == 0:
+                continue
+            slot = items[i] - self.first_slot
+            if slot < 0:
+                _scatter(self, out, items[i], -weights[i])
+            else:
+                self.picks[dense], self.weights[dense] = slot, -weights[i]
+                out[self.demands[slot].column] += weights[i]
+                dense += 1
+        if dense:
+            combine(out, out, self.by_slot, self.width, self.picks, self.weights, dense, self.width)
+
+
+cdef inline void _scatter(WorkingLP lp, double* out, int item, double weight) noexcept nogil:
+    matrix = lp.node.by_row
+    for entry in range(matrix.start[item - lp.first_row], matrix.start[item - lp.first_row + 1]):
+        out[matrix.index[entry]] += weight * matrix.value[entry]
+
+
+cdef void _write_slot(WorkingLP lp, int slot, const double* slopes, double intercept,
+                      Demand demand) noexcept nogil:
+    states, row = lp.node.states, lp.by_slot + <Py_ssize_t>slot * lp.width
+    memcpy(row, slopes, states * sizeof(double))
+    memset(row + states, 0, (lp.width - states) * sizeof(double))
+    cdef bint opens_block = slot == lp.used and slot % 8 == 0
+    for i in range(states):
+        column = lp.by_state + <Py_ssize_t>i * lp.slots + slot
+        if opens_block:
+            memset(column, 0, 8 * sizeof(double))
+        column[0] = slopes[i]
+    lp.intercepts[slot], lp.demands[slot] = intercept, demand
+    lp.used = max(lp.used, slot + 1)

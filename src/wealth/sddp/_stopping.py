@@ -1,0 +1,61 @@
+"""When training stops, and what it reports."""
+
+import math
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import NamedTuple
+
+from wealth.errors import InputError
+
+
+@dataclass(frozen=True)
+class Stopping:
+    """The first rule that is met ends the run. None turns a rule off."""
+
+    gap: float | None = None  # as a fraction of max(|bound|, gap_floor)
+    max_iterations: int | None = None
+    time_limit: float | None = None  # in seconds; the first bound is always waited for
+    stall: int | None = None  # iterations in which the bound has not moved
+    pereira_pinto: int | None = None  # paths to simulate after each iteration
+    gap_floor: float = 1.0
+
+    def __post_init__(self) -> None:
+        for name, least in (("max_iterations", 1), ("stall", 1), ("pereira_pinto", 2)):
+            value = getattr(self, name)
+            if value is not None and not (_is(value, Integral) and value >= least):
+                raise InputError(f"{name} must be a whole number of at least {least}, not {value!r:.60}.")
+        if self.gap is not None and not (_is(self.gap, Real) and 0 <= self.gap <= 1):
+            raise InputError(f"gap must be a fraction from 0 to 1, so 0.01 % is 1e-4, not {self.gap!r:.60}.")
+        if self.time_limit is not None and not (_is(self.time_limit, Real) and self.time_limit >= 0):
+            raise InputError(f"time_limit must be a number of seconds, not {self.time_limit!r:.60}.")
+
+    @property
+    def can_end(self) -> bool:
+        seconds = None if self.time_limit == math.inf else self.time_limit
+        return any(r is not None for r in (self.gap, self.max_iterations, seconds, self.stall, self.pereira_pinto))
+
+
+def _is(value: object, kind: type) -> bool:
+    return isinstance(value, kind) and not isinstance(value, bool)
+
+
+class Iteration(NamedTuple):
+    """One forward and backward pass. The gap is NaN where none was proven."""
+
+    iteration: int
+    bound: float  # the best so far
+    gap: float
+    paths: int
+    cuts: int
+    seconds: float
+
+
+class Training(NamedTuple):
+    """What a run achieved."""
+
+    bound: float
+    gap: float | None
+    converged: bool
+    stopped_by: str  # "gap", "stalled", "pereira-pinto", "iterations", "time", "callback" or "interrupted"
+    history: list[Iteration]
+    counts: dict[str, int]
