@@ -69,6 +69,11 @@ cdef void _choose_nodes(Cutter self, Stage before, Stage stage, int parent) noex
     """The parent's children, and those of parents with no cut yet; or all, if that costs little more."""
     cdef int wanted = 0
     self.lane.outcomes.begin(stage)
+    # Where outcomes can fail, another parent's must not keep this one from its cut.
+    self.only = stage.chances(parent) if stage.has_failed else NULL
+    if stage.has_failed:
+        self.lane.outcomes.want_children(stage, parent)
+        return
     for other in range(stage.parents):
         if other == parent or not (<Node>before.nodes[other]).is_bounded:
             self.lane.outcomes.want_children(stage, other)
@@ -138,6 +143,8 @@ cdef inline int _after(Stage stage, int outcome) noexcept nogil:
 
 
 cdef inline bint _is_wanted(Cutter self, Stage stage, int outcome) noexcept nogil:
+    if self.only != NULL:
+        return self.only[outcome] > 0
     return stage.is_possible[outcome] and self.lane.outcomes.is_wanted[stage.node_of[outcome]]
 
 

@@ -31,7 +31,7 @@ cdef class Outcomes(Owner):
     cdef void record(self, NodeSolver solver, int outcome) noexcept nogil
     # Try its dual on all the node's outcomes at `state`; return how much this one's value rose.
     cdef double learn(self, NodeSolver solver, int outcome, const double* state) except? -1 nogil
-    # Whether all of a parent's children are wanted, and their values are true bounds.
+    # Whether all of a parent's outcomes have values, and those are true bounds.
     cdef bint serves(self, Stage stage, int parent) noexcept nogil
     # The cut that `weights` give.
     cdef void write_cut(self, Stage stage, double* plane) noexcept nogil

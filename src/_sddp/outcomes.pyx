@@ -55,6 +55,10 @@ cdef class Outcomes(Owner):
                 if not (self.is_wanted[node] and (<Node>stage.nodes[node]).is_bounded):
                     return False
                 has_children = True
+        chances = stage.chances(parent)
+        for outcome in range(stage.outcomes):
+            if chances[outcome] > 0 and self.values[outcome] == -INFINITY:
+                return False
         return has_children
 
     cdef void write_cut(self, Stage stage, double* plane) noexcept nogil:

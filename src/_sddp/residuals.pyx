@@ -54,7 +54,11 @@ cdef inline double* _state(Residuals self, int stage, int path) noexcept nogil:
 cdef int _advance(Residuals self, Lane lane, Stage stage, int parent, int path) except -2 nogil:
     """Take a path through a stage; return its node, or -1 if some outcome is infeasible."""
     cdef double weight
-    cdef bint is_thorough = stage.has_failed or (not stage.has_recourse and path % SEARCH_INTERVAL == 0)
+    cdef bint is_thorough = (
+        stage.has_failed
+        or 2 * self.sample.draws >= stage.outcomes
+        or (not stage.has_recourse and path % SEARCH_INTERVAL == 0)
+    )
     cdef const double* state = self.policy.graph.initial
     if stage.index:
         state = _state(self, stage.index - 1, path)

@@ -123,10 +123,24 @@ cdef int _step(Lane lane, Stage stage, int parent, const double* state, bint is_
         outcome = stage.draw_tilted(parent, uniform(&lane.random))
     else:
         outcome = stage.draw(parent, uniform(&lane.random), &weight)
+    outcome = _steered(stage, parent, outcome)
     if not lane.solve(stage, outcome, state):
         return -1
     (<NodeSolver>lane.last).write_columns(decided, stage.states)
     return stage.node_of[outcome]
+
+
+cdef int _steered(Stage stage, int parent, int drawn) noexcept nogil:
+    """There is no bound until every node has one, so go to a child that has none, however rare it is."""
+    cdef bint is_needed = False
+    for node in range(stage.count):
+        if stage.leads_to[<Py_ssize_t>parent * stage.count + node]:
+            is_needed |= not (<Node>stage.nodes[node]).is_bounded
+    for step in range(stage.outcomes if is_needed else 0):
+        outcome = (drawn + step) % stage.outcomes
+        if stage.chances(parent)[outcome] > 0 and not (<Node>stage.nodes[stage.node_of[outcome]]).is_bounded:
+            return outcome
+    return drawn
 
 
 cdef int _cut_stage(Training self, Stage before, Stage stage, Progress* progress) except -1 nogil:

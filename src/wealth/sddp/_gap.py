@@ -19,6 +19,7 @@ NOISE = 1e-8
 _QUANTILE = 1.96
 _PROBE_PATHS, _FEWEST_PATHS, _LARGEST_BATCH = 8, 32, 512
 _MOST_REQUIRED_PATHS = 1024
+_MOST_SHARES = 1_000_000  # random numbers in a batch
 _COMMON = 8  # Residuals spread over fewer paths than this are rare ones.
 _WORTH_THREADS = 2e-4  # modelled seconds of one stage of a batch
 
@@ -64,9 +65,8 @@ class Sampler:
 
     def __init__(self, engine: Engine, program: Program, seed: list[int]) -> None:
         self._engine, self._stages, self._random = engine, len(program.stages), np.random.default_rng(seed)
-        # More solves a stage pay once bounding all its outcomes costs several of them.
-        self._draws = 1 + max(stage.probabilities.shape[1] for stage in program.stages) // 384
-        self._draws, self._path_cost = min(self._draws, 4), 0.0
+        self._most_draws = max(stage.probabilities.shape[1] for stage in program.stages)
+        self._draws, self._path_cost = 1, 0.0
 
     def examine(
         self, target: float | None, seen_before: float, wanted: int, seconds: Callable[[], float]
@@ -79,7 +79,7 @@ class Sampler:
         residuals, trials = self._batch(_PROBE_PATHS, wanted, seconds())
         # Cheap paths are taken in numbers, since they are the only defence against rare residuals.
         required = int(np.clip((2e-3 + trained / 10) / self._path_cost, _FEWEST_PATHS, _MOST_REQUIRED_PATHS))
-        affordable = max(4 * required, trained / self._path_cost)
+        affordable = max(2 * required, trained / 2 / self._path_cost)
         while True:
             count, mean, largest = len(residuals), float(residuals.mean()), float(residuals.max())
             if largest == math.inf:
@@ -93,8 +93,12 @@ class Sampler:
                 needed = count * ((limit - mean) / max(target - mean, 1e-300)) ** 1.5 if mean < target else 0
                 is_settled = limit <= target or not needed or min(needed, 1e18) > affordable
             if is_settled:
+                if target is not None and limit > target and -residuals.min() > max(target, largest / 4):
+                    # True residuals are not negative: the noise of solving few outcomes is in the way.
+                    self._draws = min(2 * self._draws, self._most_draws)
                 return Evidence(limit, mean, largest, trials)
             size = min(required - count if count < required else count // 2, _LARGEST_BATCH)
+            size = max(min(size, _MOST_SHARES // (self._stages * self._draws)), 1)
             more, later = self._batch(size, wanted, seconds())
             trials = later if more.max() > largest and size >= wanted else trials
             residuals = np.concatenate([residuals, more])

@@ -16,9 +16,9 @@ from wealth.sddp._stopping import Iteration, Stopping, Training
 
 Callback = Callable[[Iteration], bool | None]
 
-# Trees of up to so many LPs are followed whole, which gives the exact gap. Under a nested risk measure
-# nothing else gives one, so it is worth more there.
-SMALL_TREE, SMALL_NESTED_TREE, LARGEST_WHOLE_TREE = 2_000, 50_000, 1_000_000
+# A small tree, counted in LPs, is followed whole, which gives the exact gap. So is a modest one, once the
+# run has solved as many LPs or if a nested risk measure leaves no other proof.
+SMALL_TREE, MODEST_TREE, LARGEST_WHOLE_TREE = 2_000, 100_000, 1_000_000
 # Few paths an iteration make the most of each cut, and many keep more cores busy. So their number grows
 # with the work done, at these modelled seconds. It must not depend on the threads.
 _LANES_FROM = ((8.0, 16), (1.5, 8), (0.25, 4), (0.04, 2))
@@ -55,14 +55,15 @@ class Run:
                 f"Following all paths would take over {LARGEST_WHOLE_TREE:,} LPs an iteration. "
                 'Use method="sddp".'
             )
-        self._is_whole = all_paths or size <= (SMALL_TREE if risk_neutral else SMALL_NESTED_TREE)
+        self._size = size
+        self._is_whole = all_paths or size <= (SMALL_TREE if risk_neutral else MODEST_TREE)
         is_sampled = risk_neutral and not self._is_whole
         self._sampler = Sampler(engine, program, [seed, done]) if is_sampled else None
         self.history: list[Iteration] = []
         self.best, self._value = best, -math.inf  # `_value` is the first stage's, which retiring can lower
         self._gap = math.nan  # of the present cuts
         self._trials: Trials | None = None
-        self._next_proof, self._seen, self._idle = 0.0, 0.0, 0
+        self._next_proof, self._seen, self._gain, self._idle = 0.0, 0.0, math.inf, 0
 
     def train(self, callback: Callback | None) -> Training:
         try:
@@ -136,13 +137,18 @@ class Run:
     def _is_proof_due(self, gain: float) -> bool:
         if self._all_paths or len(self._program.stages) == 1:
             return True
-        target = self._target()
-        if target is None or not (self._is_whole or self._sampler) or gain > target:
+        # One small gain may be luck. Two are asked for, unless it is small even beside the target.
+        target, earlier, self._gain = self._target(), self._gain, gain
+        if target is None or not (self._is_whole or self._sampler):
+            return False
+        if gain > target or (earlier > target and gain > target / 4):
             return False
         return self._engine.work()[0] >= self._next_proof or self._idle % 16 == 15
 
     def _prove(self, target: float | None) -> None:
         before, lost = self._engine.work()[1], self.best - self._value
+        if self._sampler and self._size <= min(MODEST_TREE, self._engine.counts()["solves"]):
+            self._is_whole, self._sampler = True, None
         if self._sampler is None:
             value, trials = follow_all_paths(self._engine, self._program, self._outcomes, self._seconds)
             evidence = Evidence(max(value - self._value, 0), 0, 0, trials)
