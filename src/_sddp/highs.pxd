@@ -27,13 +27,14 @@ cdef struct Rows:
 cdef class Highs(Owner):
     cdef void* handle
     cdef void* watch  # of the run in progress
+    cdef bint has_refused  # some numbers as too large; runs then fail until the next `load`
 
-    cdef int load(self, int columns, const double* cost, const double* lower, const double* upper,
-                  const Rows* rows) except -1 nogil
+    cdef void load(self, int columns, const double* cost, const double* lower, const double* upper,
+                   const Rows* rows) noexcept nogil
     # Add the rows from `first` on.
-    cdef int add_rows(self, const Rows* rows, int first) except -1 nogil
-    cdef int set_row_bounds(self, const Rows* rows, int count) except -1 nogil
-    cdef int set_costs(self, const double* cost, int count) except -1 nogil
+    cdef void add_rows(self, const Rows* rows, int first) noexcept nogil
+    cdef void set_row_bounds(self, const Rows* rows, int count) noexcept nogil
+    cdef void set_costs(self, const double* cost, int count) noexcept nogil
     cdef void get_basis(self, int* columns, int* rows) noexcept nogil
     cdef void set_basis(self, const int* columns, const int* rows) noexcept nogil
     # Solve from the basis at hand; anything but an optimum is tried again from cold.

@@ -67,35 +67,34 @@ cdef class Highs(Owner):
         if self.handle != NULL:
             Highs_destroy(self.handle)
 
-    cdef int load(self, int columns, const double* cost, const double* lower, const double* upper,
-                  const Rows* rows) except -1 nogil:
-        return _accepted(Highs_passLp(
+    cdef void load(self, int columns, const double* cost, const double* lower, const double* upper,
+                   const Rows* rows) noexcept nogil:
+        self.has_refused = False
+        _note(self, Highs_passLp(
             self.handle, columns, rows.count, rows.start[rows.count], kHighsMatrixFormatRowwise,
             kHighsObjSenseMinimize, 0, cost, lower, upper, rows.lower, rows.upper, rows.start, rows.index,
             rows.value,
         ))
 
-    cdef int add_rows(self, const Rows* rows, int first) except -1 nogil:
+    cdef void add_rows(self, const Rows* rows, int first) noexcept nogil:
         if first == rows.count:
-            return 0
+            return
         offset = rows.start[first]
         for row in range(first, rows.count):
             rows.start[row] -= offset
-        status = Highs_addRows(
+        _note(self, Highs_addRows(
             self.handle, rows.count - first, rows.lower + first, rows.upper + first,
             rows.start[rows.count] - offset, rows.start + first, rows.index + offset, rows.value + offset,
-        )
+        ))
         for row in range(first, rows.count):
             rows.start[row] += offset
-        return _accepted(status)
 
-    cdef int set_row_bounds(self, const Rows* rows, int count) except -1 nogil:
-        if not count:
-            return 0
-        return _accepted(Highs_changeRowsBoundsByRange(self.handle, 0, count - 1, rows.lower, rows.upper))
+    cdef void set_row_bounds(self, const Rows* rows, int count) noexcept nogil:
+        if count:
+            _note(self, Highs_changeRowsBoundsByRange(self.handle, 0, count - 1, rows.lower, rows.upper))
 
-    cdef int set_costs(self, const double* cost, int count) except -1 nogil:
-        return _accepted(Highs_changeColsCostByRange(self.handle, 0, count - 1, cost))
+    cdef void set_costs(self, const double* cost, int count) noexcept nogil:
+        _note(self, Highs_changeColsCostByRange(self.handle, 0, count - 1, cost))
 
     cdef void get_basis(self, int* columns, int* rows) noexcept nogil:
         Highs_getBasis(self.handle, columns, rows)
@@ -104,6 +103,8 @@ cdef class Highs(Owner):
         Highs_setBasis(self.handle, columns, rows)
 
     cdef Status run(self, Context context) except ERROR nogil:
+        if self.has_refused:
+            return UNSOLVED
         self.watch = <void*>context.watch
         status = _run_once(self, context)
         if status != OPTIMAL:
@@ -131,10 +132,8 @@ cdef void _ask_watch(int kind, const char* message, const HighsCallbackDataOut* 
     reply.user_interrupt = (<Watch>(<Highs>highs).watch).is_over()
 
 
-cdef int _accepted(int status) except -1 nogil:
-    if status == kHighsStatusError:
-        raise OverflowError("HiGHS refused an LP's numbers as too large.")
-    return 0
+cdef inline void _note(Highs highs, int status) noexcept nogil:
+    highs.has_refused |= status == kHighsStatusError
 
 
 cdef Status _run_cold(Highs highs, Context context) except ERROR nogil:

@@ -144,7 +144,7 @@ cdef int _append(HighsLP lp, Demand demand) except -1 nogil:
     return 0
 
 
-cdef int _load(HighsLP lp) except -1 nogil:
+cdef void _load(HighsLP lp) noexcept nogil:
     size = lp.node.columns * sizeof(double)
     memcpy(lp.lower, lp.node.lower, size)
     memcpy(lp.upper, lp.node.upper, size)
@@ -152,7 +152,6 @@ cdef int _load(HighsLP lp) except -1 nogil:
         memcpy(lp.cost, lp.node.cost, size)
     lp.highs.load(lp.columns, lp.cost, lp.lower, lp.upper, &lp.rows)
     lp.is_loaded = True
-    return 0
 
 
 cdef int _start_over(HighsLP lp) except -1 nogil:
@@ -164,7 +163,8 @@ cdef int _start_over(HighsLP lp) except -1 nogil:
         if (<Tail>lp.node.tails[tail]).column >= 0:
             (<Tail>lp.node.tails[tail]).mean_row(lp.plane)
             _append(lp, Demand((<Tail>lp.node.tails[tail]).column, -1, -1))
-    return _load(lp)
+    _load(lp)
+    return 0
 
 
 cdef int _catch_up(HighsLP lp) except -1 nogil:
@@ -172,6 +172,7 @@ cdef int _catch_up(HighsLP lp) except -1 nogil:
     future = lp.node.future
     if (
         not lp.is_loaded
+        or lp.highs.has_refused
         or lp.edition != lp.node.optimality.edition
         or lp.upper[future] != lp.node.upper[future]
         or lp.risk_rows > 200 + 10 * lp.node.states
@@ -185,10 +186,11 @@ cdef int _catch_up(HighsLP lp) except -1 nogil:
         lp.node.optimality.read(place, lp.plane)
         _append(lp, Demand(future, lp.node.optimality.labels[place].serial, -1))
     lp.cuts_taken, lp.feasibility_cuts_taken = lp.node.optimality.count, lp.node.feasibility.count
-    return lp.highs.add_rows(&lp.rows, first)
+    lp.highs.add_rows(&lp.rows, first)
+    return 0
 
 
-cdef int _set_bounds(HighsLP lp, const double* shifts, double slack) except -1 nogil:
+cdef void _set_bounds(HighsLP lp, const double* shifts, double slack) noexcept nogil:
     count = lp.node.rows
     for row in range(count):
         lp.rows.lower[row] = lp.node.row_lower[row] - shifts[row] - slack
@@ -197,7 +199,7 @@ cdef int _set_bounds(HighsLP lp, const double* shifts, double slack) except -1 n
         lp.slack, count = slack, lp.rows.count
         for row in range(lp.node.rows, count):
             lp.rows.upper[row] = lp.limits[row] + slack
-    return lp.highs.set_row_bounds(&lp.rows, count)
+    lp.highs.set_row_bounds(&lp.rows, count)
 
 
 cdef int _demand_risk_rows(HighsLP lp, Context context) except -1 nogil:

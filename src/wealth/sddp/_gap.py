@@ -20,7 +20,7 @@ _QUANTILE = 1.96
 _PROBE_PATHS, _FEWEST_PATHS, _LARGEST_BATCH = 8, 32, 512
 _MOST_REQUIRED_PATHS = 1024
 _MOST_SHARES = 1_000_000  # random numbers in a batch
-_COMMON = 8  # Residuals spread over fewer paths than this are rare ones.
+_COMMON = 16  # Residuals spread over fewer paths than this are rare ones.
 _WORTH_THREADS = 2e-4  # modelled seconds of one stage of a batch
 
 
@@ -45,7 +45,8 @@ def upper_limit(residuals: Floats, seen_before: float) -> float:
 
     It is Student's limit with the Cornish-Fisher term for skewness, plus an allowance for residuals that
     the sample missed. n paths miss an event of probability 3/n once in twenty times. Such an event is
-    given the size of the largest residual here or `seen_before`.
+    given the size of the largest residual here or `seen_before`, if a few paths carry all the residual.
+    The more evenly it is spread, the less is allowed.
     """
     count, mean = len(residuals), float(residuals.mean())
     centred = residuals - mean
@@ -55,8 +56,8 @@ def upper_limit(residuals: Floats, seen_before: float) -> float:
     quantile += skewness * (2 * _QUANTILE**2 + 1) / (6 * math.sqrt(count))
     real = residuals[residuals > NOISE]
     largest = float(real.max(initial=0))
-    is_common = len(real) and real.sum() ** 2 >= _COMMON * (real @ real)
-    allowance = largest if is_common else 3 * max(largest, seen_before)
+    carriers = float(real.sum() ** 2 / (real @ real)) if len(real) else 0.0
+    allowance = 3 * (largest * _COMMON / carriers if carriers > _COMMON else max(largest, seen_before))
     return max(mean, 0) + quantile * math.sqrt(variance / count) + allowance / count
 
 
@@ -130,7 +131,7 @@ def tree_size(program: Program) -> float:
 def follow_all_paths(
     engine: Engine, program: Program, outcomes: Outcomes, seconds: Callable[[], float]
 ) -> tuple[float, Trials]:
-    """The policy's exact value under the stages' risk measures, inf if it fails, and every state it visits."""
+    """The policy's exact value under the stages' risk measures, inf if it fails, and all its states."""
     nodes, states = np.zeros(1, dtype=np.intc), program.initial[None]
     visited, levels, failed = [], [], False
     for t, stage in enumerate(program.stages):

@@ -58,16 +58,25 @@ class Solver:
         self._shortcuts = Shortcuts.of(shortcuts)
         self._widths = [max(len(node.cost) for node in stage.nodes) for stage in program.stages]
         self._program = program if self._shortcuts.risk_rows else with_expanded_tails(program)
-        self._outcomes, self._seed, self._done, self._best = Outcomes(program), seed, iterations_done, -math.inf
+        self._outcomes, self._seed, self._done, self._best = (
+            Outcomes(program),
+            seed,
+            iterations_done,
+            -math.inf,
+        )
         self._lock = threading.RLock()
         streams = (seed * _SEED_MIXER + (iterations_done << 8)) % 2**64
-        self._engine = Engine(self._program, self._shortcuts, streams, min(threads or _cores(), _MOST_THREADS))
+        self._engine = Engine(
+            self._program, self._shortcuts, streams, min(threads or _cores(), _MOST_THREADS)
+        )
         for t, nodes in enumerate(cuts or ()):
             for node, given in enumerate(nodes):
                 origins = np.where(given.feasibility[:, None], np.maximum(given.origins, 0), -1)
                 self._engine.add_cuts(t, node, np.column_stack([given.slopes, given.intercepts]), origins)
 
-    def train(self, stopping: Stopping, callback: Callback | None = None, all_paths: bool = False) -> Training:
+    def train(
+        self, stopping: Stopping, callback: Callback | None = None, all_paths: bool = False
+    ) -> Training:
         """Add cuts until a rule is met. Raises StageFailure if the program is infeasible or unbounded.
 
         Ctrl-C ends the run with what it has learnt, once there is a bound.

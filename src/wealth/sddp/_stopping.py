@@ -32,7 +32,9 @@ class Stopping:
     @property
     def can_end(self) -> bool:
         seconds = None if self.time_limit == math.inf else self.time_limit
-        return any(r is not None for r in (self.gap, self.max_iterations, seconds, self.stall, self.pereira_pinto))
+        return any(
+            r is not None for r in (self.gap, self.max_iterations, seconds, self.stall, self.pereira_pinto)
+        )
 
 
 def _is(value: object, kind: type) -> bool:
