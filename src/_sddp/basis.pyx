@@ -92,8 +92,8 @@ cdef class Basis(Owner):
 
     cdef void shift_rows(self, const double* changes) noexcept nogil:
         count = nonzeros(changes, self.size, self.picks, self.weights)
-        combine(self.dense, NULL, self.inverse, self.stride, self.picks, self.weights, count, padded(self.size))
-        value = self.lp.value
+        length, value = padded(self.size), self.lp.value
+        combine(self.dense, NULL, self.inverse, self.stride, self.picks, self.weights, count, length)
         for c in range(self.size):
             value[self.columns[c]] += self.dense[c]
 

@@ -37,8 +37,8 @@ cdef class Cuts(Owner):
         for block in range((self.count + <int>BLOCK - 1) // <int>BLOCK):
             first = block * <int>BLOCK
             length = padded(min(<int>BLOCK, self.count - first))
-            combine(heights, self.intercepts + first, self.slopes + first, self.capacity, picks, amounts, held,
-                    length)
+            combine(heights, self.intercepts + first, self.slopes + first, self.capacity, picks, amounts,
+                    held, length)
             top = largest(heights, length)
             if top > best:
                 best, place[0] = top, first + place_of(heights, top)
@@ -73,7 +73,8 @@ cdef class Cuts(Owner):
 
 
 cdef int _enlarge(Cuts cuts) except -1 nogil:
-    cdef Py_ssize_t old = cuts.capacity, new = 2 * old + 8  # No power of two, whose rows would share cache sets.
+    # Not a power of two, at which the rows would all fall in the same cache sets.
+    cdef Py_ssize_t old = cuts.capacity, new = 2 * old + 8
     slopes = cuts.floats(cuts.states * new)
     for i in range(cuts.states if old else 0):
         memcpy(slopes + i * new, cuts.slopes + i * old, old * sizeof(double))

@@ -12,7 +12,7 @@ from .node_solver cimport NodeSolver
 from .stage cimport Graph
 
 cdef double NO_GAIN = 1e-10
-cdef double ACCEPTED_LOSS = 0.25  # of a cut's gain, for not solving every outcome
+cdef double ACCEPTED_LOSS = 0.5  # of a cut's gain, for not solving every outcome
 # At a state on a boundary many duals are optimal. Solving a little way toward the guess picks the one that
 # is highest inside. Some steps go without, so that a kink right beside the state cannot stall the run.
 cdef double NUDGE = 1e-5
@@ -225,7 +225,8 @@ cdef int _commit_failures(Cutter self, Stage before, Stage stage, const double* 
 
 cdef int _offer_feasibility(Cutter self, Node node, const double* plane, const double* state,
                             Failure failure) except -1 nogil:
-    if _height(plane, state, node.states) <= node.height(self.lane.context, node.feasibility, state) + NO_GAIN:
+    known = node.height(self.lane.context, node.feasibility, state)
+    if _height(plane, state, node.states) <= known + NO_GAIN:
         return 0
     node.feasibility.add(plane, True, failure.stage_at_fault, failure.outcome)
     return 1

@@ -23,8 +23,8 @@ cdef class Duals(Owner):
 
     # Raise `best` (outcomes,) to what `count` duals in a row give at `state`. Where one wins, `owner`
     # becomes `first` plus its place.
-    cdef int score(self, Context context, const double* duals, int count, long long first, const double* state,
-                   double* best, long long* owner) except -1 nogil
+    cdef int score(self, Context context, const double* duals, int count, long long first,
+                   const double* state, double* best, long long* owner) except -1 nogil
     cdef void tick(self) noexcept nogil
     # Store a dual in place of the one unused the longest.
     cdef void keep(self, const double* dual) noexcept nogil

@@ -3,11 +3,11 @@
 cimport cython
 from libc.string cimport memcpy
 
-from .kernels cimport combine_four, keep_best, padded
+from .kernels cimport best_combination, padded
 
 cdef enum:
     FEW_OUTCOMES = 4  # quicker solved than estimated
-    MOST_STORED = 96
+    MOST_STORED = 64
 
 
 @cython.final
@@ -40,13 +40,16 @@ cdef class Duals(Owner):
                         values[outcome * kinds + kind] if outcome < self.outcomes else 0
                     )
 
-    cdef int score(self, Context context, const double* duals, int count, long long first, const double* state,
-                   double* best, long long* owner) except -1 nogil:
-        cdef double[4] constants
-        cdef Py_ssize_t width = self.width, length = self.length
-        scores = <double*>context.scratch((4 * length + 5 * width) * sizeof(double) + 2 * width * sizeof(int))
-        weights = scores + 4 * length
-        amounts = weights + 4 * width
+    cdef int score(self, Context context, const double* duals, int count, long long first,
+                   const double* state, double* best, long long* owner) except -1 nogil:
+        cdef Py_ssize_t width = self.width, length = self.length, room = (count + 3) & ~3
+        if not count:
+            return 0
+        scores = <double*>context.scratch(
+            (2 * length + room + (room + 1) * width) * sizeof(double) + 2 * width * sizeof(int)
+        )
+        winners, constants = scores + length, scores + 2 * length
+        weights, amounts = constants + room, constants + room + room * width
         picks = <int*>(amounts + width)
         chosen = picks + width
         # The terms that count at this state: noisy ones from the front, the others from the back.
@@ -59,18 +62,19 @@ cdef class Duals(Owner):
             elif amount != 0:
                 quiet -= 1
                 chosen[quiet], amounts[quiet] = k, amount
-        for block in range(0, count, 4):
-            for member in range(4):
-                dual = duals + min(block + member, count - 1) * width
-                constants[member] = 0
-                for i in range(quiet, width):
-                    constants[member] += dual[chosen[i]] * amounts[i]
-                for i in range(noisy):
-                    weights[4 * i + member] = dual[chosen[i]] * amounts[i]
-            combine_four(scores, constants, self.noise_by_kind, picks, weights, noisy, length)
-            for member in range(min(4, count - block)):
-                keep_best(best, owner, scores + member * length, first + block + member, self.outcomes)
-        context.spend((count + 3) * (noisy + (4 + noisy) * length / 11.0))
+        for place in range(room):
+            dual, own = duals + min(place, count - 1) * width, weights + (place & ~3) * noisy + place % 4
+            constants[place] = 0
+            for i in range(quiet, width):
+                constants[place] += dual[chosen[i]] * amounts[i]
+            for i in range(noisy):
+                own[4 * i] = dual[chosen[i]] * amounts[i]
+        best_combination(scores, winners, constants, self.noise_by_kind, picks, weights, noisy, room // 4,
+                         length)
+        for outcome in range(self.outcomes):
+            if scores[outcome] > best[outcome]:
+                best[outcome], owner[outcome] = scores[outcome], first + <long long>winners[outcome]
+        context.spend(2 * length + room * (noisy + (2 + noisy) * length / 12.0))
         return 0
 
     cdef void tick(self) noexcept nogil:

@@ -12,7 +12,6 @@ from .stage cimport Stage
 cdef enum:
     CHUNK = 16  # requests handed out at a time
     WORTH_THREADS = 8  # chunks
-    MOST_REHEARSALS = 8
 
 
 @cython.final
@@ -58,7 +57,8 @@ cdef int _answer(FrozenPolicy self, Lane lane, Stage stage, Py_ssize_t request) 
     node = stage.nodes[self.requests.nodes[request]]
     self.rewind(lane, <Node>node)
     solver, state = lane.solver(<Node>node), self.requests.states + request * stage.incoming
-    status = (<NodeSolver>solver).solve(lane.context, state, self.requests.noise + request * stage.widest_noise)
+    noise = self.requests.noise + request * stage.widest_noise
+    status = (<NodeSolver>solver).solve(lane.context, state, noise)
     if status == UNSOLVED:
         fail("unsolved", stage, (<Node>node).first_outcome, state)
     if status == OPTIMAL:
@@ -84,9 +84,6 @@ cdef int _anchor_stage(FrozenPolicy self, Stage stage) except -1 nogil:
 cdef int _anchor(FrozenPolicy self, NodeSolver solver, const double* state) except -1 nogil:
     cdef Py_ssize_t kinds = solver.node.kinds, outcomes = solver.node.outcomes
     solver.reset()
-    # A few outcomes first, so that the anchor already holds the risk rows that most decisions need.
-    for outcome in range(min(<int>MOST_REHEARSALS, outcomes // 64) if solver.node.tail_count else 0):
-        solver.solve(self.anchors.context, state, solver.node.noise + outcome * kinds)
     memset(self.mean_noise, 0, kinds * sizeof(double))
     for outcome in range(outcomes):
         add_scaled(self.mean_noise, solver.node.noise + outcome * kinds, 1.0 / outcomes, kinds)

@@ -6,15 +6,19 @@
 #ifndef SDDP_KERNELS_H
 #define SDDP_KERNELS_H
 
+#include <math.h>
 #include <stddef.h>
 #include <string.h>
 
 #if defined(__GNUC__)
 typedef double Vector __attribute__((vector_size(32), aligned(8), may_alias));
+typedef long long Mask __attribute__((vector_size(32)));
 #define WIDTH 4
+#define CHOOSE(test, yes, no) ((Vector)(((Mask)(test) & (Mask)(yes)) | (~(Mask)(test) & (Mask)(no))))
 #else
 typedef double Vector;
 #define WIDTH 1
+#define CHOOSE(test, yes, no) ((test) ? (yes) : (no))
 #endif
 #define AT(pointer, block) (((Vector *)(pointer))[block])
 #define EACH(index, count) for (int index = 0; index < (count); index++)
@@ -56,32 +60,26 @@ KERNEL(void, combine,
     COMBINE(2)
 }
 
-KERNEL(void, combine_four,
-       (double *out, const double *starts, const double *rows, const int *picks, const double *weights,
-        int count, int length),
-       (out, starts, rows, picks, weights, count, length)) {
+KERNEL(void, best_combination,
+       (double *best, double *winner, const double *starts, const double *rows, const int *picks,
+        const double *weights, int count, int fours, int length),
+       (best, winner, starts, rows, picks, weights, count, fours, length)) {
     for (int at = 0; at < length; at += 2 * WIDTH) {
-        Vector sum[4][2], zero = {0};
-        EACH(k, 4) sum[k][0] = sum[k][1] = zero + starts[k];
-        EACH(i, count) {
-            const double *row = rows + (ptrdiff_t)picks[i] * length + at;
-            Vector first = AT(row, 0), second = AT(row, 1);
-            EACH(k, 4) {
-                sum[k][0] += weights[4 * i + k] * first;
-                sum[k][1] += weights[4 * i + k] * second;
+        Vector zero = {0}, top[2] = {zero - HUGE_VAL, zero - HUGE_VAL}, place[2] = {zero, zero};
+        EACH(four, fours) {
+            const double *weight = weights + (ptrdiff_t)4 * four * count;
+            Vector sum[4][2];
+            EACH(k, 4) sum[k][0] = sum[k][1] = zero + starts[4 * four + k];
+            EACH(i, count) {
+                const double *row = rows + (ptrdiff_t)picks[i] * length + at;
+                EACH(k, 4) EACH(b, 2) sum[k][b] += weight[4 * i + k] * AT(row, b);
+            }
+            EACH(k, 4) EACH(b, 2) {
+                place[b] = CHOOSE(sum[k][b] > top[b], zero + (double)(4 * four + k), place[b]);
+                top[b] = CHOOSE(sum[k][b] > top[b], sum[k][b], top[b]);
             }
         }
-        EACH(k, 4) EACH(b, 2) AT(out + (ptrdiff_t)k * length + at, b) = sum[k][b];
-    }
-}
-
-KERNEL(void, keep_best,
-       (double *__restrict best, long long *__restrict owner, const double *__restrict scores,
-        long long candidate, int length),
-       (best, owner, scores, candidate, length)) {
-    EACH(i, length) {
-        owner[i] = scores[i] > best[i] ? candidate : owner[i];
-        best[i] = scores[i] > best[i] ? scores[i] : best[i];
+        EACH(b, 2) AT(best + at, b) = top[b], AT(winner + at, b) = place[b];
     }
 }
 

@@ -4,11 +4,10 @@ cdef extern from "kernels.h" nogil:
     # out = start (or 0 if NULL) + the sum of weights[i] * rows[picks[i]]. `out` may be `start`.
     void combine(double* out, const double* start, const double* rows, Py_ssize_t stride,
                  const int* picks, const double* weights, int count, int length)
-    # Four such sums at once into four rows of `out`: from constant `starts`, with weights (count, 4).
-    void combine_four(double* out, const double* starts, const double* rows, const int* picks,
-                      const double* weights, int count, int length)
-    # Where a score beats `best`, take it and make `candidate` the owner. Any length.
-    void keep_best(double* best, long long* owner, const double* scores, long long candidate, int length)
+    # The largest of 4 * `fours` such sums, place by place, and its number. They have constant `starts`, and
+    # weights shaped (fours, count, 4). The rows are `length` apart.
+    void best_combination(double* best, double* winner, const double* starts, const double* rows,
+                          const int* picks, const double* weights, int count, int fours, int length)
     # out += weight * row. Any length.
     void add_scaled(double* out, const double* row, double weight, int length)
     # out += weight * left * right

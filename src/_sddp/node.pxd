@@ -63,7 +63,7 @@ cdef class Node(Owner):
     cdef int find_cut(self, Context context, const double* y, double tolerance, double* plane,
                       Demand* demand) except -1 nogil
     # The same for one tail constraint. `shortlists` has SHORTLIST entries for each tail.
-    cdef int find_risk_row(self, Context context, int tail, const double* y, double tolerance, int* shortlists,
-                           double* plane, Demand* demand) except -1 nogil
+    cdef int find_risk_row(self, Context context, int tail, const double* y, double tolerance,
+                           int* shortlists, double* plane, Demand* demand) except -1 nogil
     # The most rows that can be binding in a basis.
     cdef int largest_basis(self) noexcept nogil

@@ -59,8 +59,8 @@ cdef class Node(Owner):
             return 1
         return 0
 
-    cdef int find_risk_row(self, Context context, int tail, const double* y, double tolerance, int* shortlists,
-                           double* plane, Demand* demand) except -1 nogil:
+    cdef int find_risk_row(self, Context context, int tail, const double* y, double tolerance,
+                           int* shortlists, double* plane, Demand* demand) except -1 nogil:
         column = (<Tail>self.tails[tail]).column
         demand[0] = Demand(self.zero if column < 0 else column, -1, -1)
         plane[self.states] = 0

@@ -81,7 +81,8 @@ cdef class NodeSolver(Owner):
 cdef void _pose(NodeSolver self, const double* state, const double* noise) noexcept nogil:
     states, kinds = self.node.duals.term_state, self.node.duals.term_noise
     for k in range(self.node.duals.terms):
-        self.terms[k] = (state[states[k]] if states[k] >= 0 else 1) * (noise[kinds[k]] if kinds[k] >= 0 else 1)
+        factor = noise[kinds[k]] if kinds[k] >= 0 else 1
+        self.terms[k] = factor * state[states[k]] if states[k] >= 0 else factor
     memset(self.shifts, 0, self.node.rows * sizeof(double))
     self.offset = 0
     for link in range(self.node.links):

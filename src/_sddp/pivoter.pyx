@@ -72,7 +72,8 @@ cdef Attempt _attempt(Pivoter self, Context context, const double* shifts,
     cdef Check verdict
     lower, upper = self.lp.lower + self.lp.first_row, self.lp.upper + self.lp.first_row
     for row in range(self.node.rows):
-        lower[row], upper[row] = self.node.row_lower[row] - shifts[row], self.node.row_upper[row] - shifts[row]
+        lower[row] = self.node.row_lower[row] - shifts[row]
+        upper[row] = self.node.row_upper[row] - shifts[row]
     self.is_cold = False
     self.vertex.follow_bounds()
     if cost != NULL:
@@ -132,6 +133,8 @@ cdef int _most_violated(Pivoter self) noexcept nogil:
             violation = max(lower[item] - activity, activity - upper[item])
             if violation > worst:
                 worst, chosen = violation, item
+                if lower[item] == upper[item]:  # It has to bind anyway, so look no further.
+                    break
     if chosen >= 0:
         return chosen
     self.lp.measure_slots()
@@ -145,10 +148,11 @@ cdef int _demand_rows(Pivoter self, Context context) except -1 nogil:
     """Give slots to rows that the solution breaks, and return how many."""
     cdef Demand demand
     cdef int found = 0
-    if self.node.find_cut(context, self.lp.value, DEMAND, self.plane, &demand):
+    y = self.lp.value
+    if self.node.find_cut(context, y, DEMAND, self.plane, &demand):
         return _take_row(self, demand)
     for tail in range(self.node.tail_count):
-        if self.node.find_risk_row(context, tail, self.lp.value, DEMAND, self.shortlists, self.plane, &demand):
+        if self.node.find_risk_row(context, tail, y, DEMAND, self.shortlists, self.plane, &demand):
             found += _take_row(self, demand)
     return found
 

@@ -25,8 +25,8 @@ cdef class Residuals(Job):
         for level in range(self.policy.graph.count):
             self.level = level
             self.policy.crew.run(self, sample.count, shared)
-            for path in range(sample.count):
-                if sample.residuals[path] == INFINITY and (level == 0 or _node(self, level - 1, path)[0] >= 0):
+            for path in range(sample.count if level else 0):
+                if sample.residuals[path] == INFINITY and _node(self, level - 1, path)[0] >= 0:
                     (<Stage>self.policy.graph.stages[level]).has_failed = True
         return 0
 

@@ -34,4 +34,5 @@ cdef class WorkingLP(Owner):
     # out (columns,) += weight * the coefficients of a row or slot
     cdef void add_row(self, double* out, int item, double weight) noexcept nogil
     # out (columns,) -= the sum of weights[i] * the coefficients of items[i]
-    cdef void subtract_rows(self, double* out, const int* items, const double* weights, int count) noexcept nogil
+    cdef void subtract_rows(self, double* out, const int* items, const double* weights,
+                            int count) noexcept nogil

@@ -13,7 +13,7 @@ cdef class WorkingLP(Owner):
         self.node = node
         self.width = padded(node.states)
         # More than can bind at once, with room for the ones that bound a moment ago.
-        self.slots = padded(node.states + 2 * node.tail_count + 16 + min(node.states, 32))
+        self.slots = padded(node.states + 2 * node.tail_count + 24)
         self.first_row = padded(node.columns)
         self.first_slot = self.first_row + padded(node.rows)
         self.items = self.first_slot + self.slots
