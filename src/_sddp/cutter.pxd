@@ -18,8 +18,6 @@ cdef struct Failure:
 @cython.final
 cdef class Cutter(Owner):
     cdef Lane lane
-    cdef bint nudges
-    cdef double* nudged
     cdef const double* only  # the chances of the parent whose outcomes alone are solved, or NULL
     cdef Py_ssize_t stride
     cdef double* planes  # a row for each parent, then one for each failure

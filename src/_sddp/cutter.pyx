@@ -13,18 +13,13 @@ from .stage cimport Graph
 
 cdef double NO_GAIN = 1e-10
 cdef double ACCEPTED_LOSS = 0.5  # of a cut's gain, for not solving every outcome
-# At a state on a boundary many duals are optimal. Solving a little way toward the guess picks the one that
-# is highest inside. Some steps go without, so that a kink right beside the state cannot stall the run.
-cdef double NUDGE = 1e-5
-cdef double NUDGED_SHARE = 0.875
 
 
 @cython.final
 cdef class Cutter(Owner):
-    def __cinit__(self, Graph graph, Lane lane, bint nudges):
+    def __cinit__(self, Graph graph, Lane lane):
         cdef Py_ssize_t parents = max([(<Stage>stage).parents for stage in graph.stage_list])
-        self.lane, self.nudges, self.stride = lane, nudges, graph.widest_state + 1
-        self.nudged = self.floats(self.stride)
+        self.lane, self.stride = lane, graph.widest_state + 1
         self.planes = self.floats((parents + MOST_FAILURES) * self.stride)
         self.has_plane = <char*>self.zeroed(parents)
 
@@ -92,7 +87,6 @@ cdef int _value_outcomes(Cutter self, Stage before, Stage stage, int parent, con
                          double tolerance) except -1 nogil:
     cdef int start = <int>(uniform(&self.lane.random) * stage.outcomes), estimated = 0
     cdef int outcome = start
-    point = _nudge(self, before, stage, state)
     for node in range(stage.count):
         if self.lane.outcomes.is_wanted[node]:
             self.lane.context.tally.outcomes += (<Node>stage.nodes[node]).outcomes
@@ -100,20 +94,20 @@ cdef int _value_outcomes(Cutter self, Stage before, Stage stage, int parent, con
                 self.lane.outcomes.estimate(<Node>stage.nodes[node], state)
                 estimated += 1
     for _ in range(stage.outcomes):
-        outcome, node = _after(stage, outcome), stage.node_of[_after(stage, outcome)]
+        outcome = _after(stage, outcome)
         if _is_wanted(self, stage, outcome) and self.lane.outcomes.values[outcome] == -INFINITY:
-            if _is_estimated(stage, node):
-                _learn(self, stage, outcome, state, point)
+            if _is_estimated(stage, stage.node_of[outcome]):
+                _learn(self, stage, outcome, state)
             elif _solve(self, stage, outcome, state):
                 self.lane.outcomes.record(<NodeSolver>self.lane.last, outcome)
             if self.failure_count == MOST_FAILURES:
                 return 0
     if estimated and not self.failure_count:
-        _sample(self, <Node>before.nodes[parent], stage, start, state, point, tolerance)
+        _sample(self, <Node>before.nodes[parent], stage, start, state, tolerance)
     return 0
 
 
-cdef int _sample(Cutter self, Node parent, Stage stage, int start, const double* state, const double* point,
+cdef int _sample(Cutter self, Node parent, Stage stage, int start, const double* state,
                  double tolerance) except -1 nogil:
     """Solve outcomes in growing batches, until a batch shows that the estimates miss little."""
     cdef int batch = 2, solved = 0, outcome = start
@@ -125,7 +119,7 @@ cdef int _sample(Cutter self, Node parent, Stage stage, int start, const double*
         outcome = _after(stage, outcome)
         if not (_is_wanted(self, stage, outcome) and _is_estimated(stage, stage.node_of[outcome])):
             continue
-        missed += _learn(self, stage, outcome, state, point)
+        missed += _learn(self, stage, outcome, state)
         solved += 1
         if self.failure_count or self.lane.outcomes.fresh_count > stage.outcomes:
             break
@@ -148,20 +142,8 @@ cdef inline bint _is_wanted(Cutter self, Stage stage, int outcome) noexcept nogi
     return stage.is_possible[outcome] and self.lane.outcomes.is_wanted[stage.node_of[outcome]]
 
 
-cdef const double* _nudge(Cutter self, Stage before, Stage stage, const double* state) noexcept nogil:
-    if not (self.nudges and stage.has_recourse and before.guess != NULL):
-        return state
-    if uniform(&self.lane.random) > NUDGED_SHARE:
-        return state
-    for i in range(stage.incoming):
-        self.nudged[i] = state[i] + NUDGE * (before.guess[i] - state[i])
-    return self.nudged
-
-
-cdef double _learn(Cutter self, Stage stage, int outcome, const double* state,
-                   const double* point) except? -1 nogil:
-    cdef bint is_solved = point != state and self.lane.solve(stage, outcome, point)
-    if not (is_solved or _solve(self, stage, outcome, state)):
+cdef double _learn(Cutter self, Stage stage, int outcome, const double* state) except? -1 nogil:
+    if not _solve(self, stage, outcome, state):
         return 0
     return self.lane.outcomes.learn(<NodeSolver>self.lane.last, outcome, state)
 

@@ -21,9 +21,7 @@ class Engine:
     def cuts(self, stage: int, node: int) -> tuple[_Floats, _Ints]:
         """Planes and origins, as `add_cuts` takes them."""
 
-    def iterate(
-        self, lanes: int, tolerance: float, from_guess: bool, seconds: float
-    ) -> tuple[float, float, int]:
+    def iterate(self, lanes: int, tolerance: float, seconds: float) -> tuple[float, float, int]:
         """A forward and a backward pass with one path a lane.
 
         Returns the first stage's value (-inf while it has no bound), the largest mean rise of a stage's

@@ -65,13 +65,12 @@ cdef class Engine:
             sources[2 * cut], sources[2 * cut + 1] = label.stage, label.outcome
         return planes, origins
 
-    def iterate(self, int lanes, double tolerance, bint from_guess, double seconds):
+    def iterate(self, int lanes, double tolerance, double seconds):
         cdef Progress progress
         self.training.use_lanes(lanes)
         self.watch.arm(seconds)
         with nogil:
-            if not (from_guess and self.training.take_guesses()):
-                self.training.forward()
+            self.training.forward()
             self.training.backward(self.training.sampled, tolerance, &progress)
             bound = self.training.bound()
         return bound, progress.gain, progress.added

@@ -22,7 +22,6 @@ cdef class Stage(Owner):
     cdef double* sampling
     cdef double* tilted
     cdef int stride  # coprime with `outcomes`: stepping by it visits them all, well spread
-    cdef const double* guess  # or NULL
     cdef bint has_recourse
     cdef bint has_failed  # an outcome has been infeasible, so none may go unsolved
 

@@ -25,8 +25,6 @@ cdef class Stage(Owner):
         _number_outcomes(self)
         self.probabilities = self.view_floats(stage.probabilities, <Py_ssize_t>self.parents * self.outcomes)
         self.risk, self.has_recourse = Risk(stage.risk), stage.complete_recourse
-        if stage.guess is not None:
-            self.guess = self.view_floats(stage.guess, self.states)
         _trace_reach(self, before)
         _weigh_draws(self, UNIFORM_SHARE / stages)
         self.stride = int(0.618 * self.outcomes) or 1

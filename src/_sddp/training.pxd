@@ -27,7 +27,7 @@ cdef class Training(Job):
     cdef Graph graph
     cdef Crew crew
     cdef uint64_t seed
-    cdef bint nudges, retires
+    cdef bint retires
     cdef list cutter_list
     cdef void* cutters[MOST_LANES]
     cdef int lanes  # in use
@@ -42,8 +42,6 @@ cdef class Training(Job):
     cdef int use_lanes(self, int lanes) except -1
     # Sample one path a lane into `sampled`.
     cdef int forward(self) except -1 nogil
-    # Put the stages' guesses in `sampled`; False unless each stage has one.
-    cdef bint take_guesses(self) noexcept nogil
     cdef int backward(self, Trials trials, double tolerance, Progress* progress) except -1 nogil
     # The first stage's value; -inf while some cost-to-go has no bound.
     cdef double bound(self) except? -1 nogil

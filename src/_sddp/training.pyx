@@ -2,7 +2,6 @@
 
 cimport cython
 from libc.math cimport INFINITY
-from libc.string cimport memcpy
 
 from .cutter cimport Cutter
 from .draws cimport uniform
@@ -23,7 +22,7 @@ cdef double TILTED_PATHS = 0.6, TILTED_DRAWS = 0.9
 cdef class Training(Job):
     def __cinit__(self, Graph graph, Crew crew, uint64_t seed, shortcuts):
         self.graph, self.crew, self.seed, self.cutter_list = graph, crew, seed, []
-        self.nudges, self.retires = shortcuts.interior_cuts, shortcuts.cut_selection
+        self.retires = shortcuts.cut_selection
         self.sampled.nodes = self.ints(graph.count * <int>MOST_LANES)
         self.sampled.states = <double*>self.raw(
             <Py_ssize_t>graph.count * <int>MOST_LANES * graph.widest_state * sizeof(double)
@@ -34,7 +33,7 @@ cdef class Training(Job):
             raise ValueError(f"There can be 1 to {<int>MOST_LANES} lanes, not {lanes}.")
         for number in range(len(self.cutter_list), lanes):
             lane = Lane(self.graph, self.crew.watch, self.seed + <uint64_t>number)
-            self.cutter_list.append(Cutter(self.graph, lane, self.nudges))
+            self.cutter_list.append(Cutter(self.graph, lane))
             self.cutters[number] = <void*>self.cutter_list[number]
         self.lanes = lanes
         return 0
@@ -61,14 +60,6 @@ cdef class Training(Job):
                     break
         return 0
 
-    cdef bint take_guesses(self) noexcept nogil:
-        self.sampled.count = 1
-        self.trials = self.sampled
-        for t in range(self.graph.count - 1):
-            if not _take_guess(self, <Stage>self.graph.stages[t]):
-                return False
-        return True
-
     cdef int backward(self, Trials trials, double tolerance, Progress* progress) except -1 nogil:
         self.trials, self.tolerance = trials, tolerance
         progress[0] = Progress(0, 0)
@@ -91,17 +82,6 @@ cdef inline int* _node(Training self, int stage, int trial) noexcept nogil:
 
 cdef inline double* _state(Training self, int stage, int trial) noexcept nogil:
     return self.trials.states + (<Py_ssize_t>stage * self.trials.count + trial) * self.graph.widest_state
-
-
-cdef bint _take_guess(Training self, Stage stage) noexcept nogil:
-    cdef int node = 0
-    if stage.guess == NULL:
-        return False
-    while not (<Node>stage.nodes[node]).reachable:
-        node += 1
-    _node(self, stage.index, 0)[0] = node
-    memcpy(_state(self, stage.index, 0), stage.guess, stage.states * sizeof(double))
-    return True
 
 
 cdef int _walk(Training self, Lane lane, int path) except -1 nogil:

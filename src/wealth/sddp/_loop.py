@@ -41,11 +41,10 @@ class Run:
         *,
         done: int,
         best: float,
-        from_guess: bool,
         all_paths: bool,
     ) -> None:
         self._engine, self._program, self._stopping, self._seed = engine, program, stopping, seed
-        self._done, self._from_guess, self._all_paths = done, from_guess, all_paths
+        self._done, self._all_paths = done, all_paths
         self._started = time.perf_counter()
         self._deadline = math.inf
         self._outcomes, self._most_lanes = Outcomes(program), engine.most_lanes()
@@ -120,11 +119,11 @@ class Run:
 
     def _pass(self) -> tuple[int, float]:
         """Make cuts, where the last proof failed or else along new paths. Returns the paths and the gain."""
-        lanes, trials, from_guess = self._lanes(), self._trials, self._from_guess
-        self._gap, self._trials, self._from_guess = math.nan, None, False
+        lanes, trials = self._lanes(), self._trials
+        self._gap, self._trials = math.nan, None
         tolerance = (self._target() or 0.0) / (20 * len(self._program.stages))
         if trials is None:
-            self._value, gain, added = self._engine.iterate(lanes, tolerance, from_guess, self._seconds())
+            self._value, gain, added = self._engine.iterate(lanes, tolerance, self._seconds())
         else:
             tolerance = -math.inf if self._is_whole else tolerance / 10
             self._value, gain, added = self._engine.improve(*trials, lanes, tolerance, self._seconds())

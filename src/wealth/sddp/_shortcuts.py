@@ -18,8 +18,6 @@ class Shortcuts:
     risk_rows: bool = True  # tail constraints become rows on demand, not a row and a column a scenario
     stored_duals: bool = True  # most outcomes are bounded by earlier duals, not solved
     cut_selection: bool = True  # cuts that have long been slack are removed
-    interior_cuts: bool = True  # of several optimal duals, the one that is highest inside is used
-    first_guess: bool = True  # the first cuts are made at the stages' guesses
 
     @classmethod
     def of(cls, switch: "bool | Shortcuts") -> "Shortcuts":

@@ -84,7 +84,6 @@ class Solver:
         if not stopping.can_end and callback is None:
             raise InputError("Nothing would end this run: give a gap, max_iterations or a time_limit.")
         with self._using_engine() as engine:
-            from_guess = self._shortcuts.first_guess and not engine.cut_count()
             run = Run(
                 engine,
                 self._program,
@@ -92,7 +91,6 @@ class Solver:
                 self._seed,
                 done=self._done,
                 best=self._best,
-                from_guess=from_guess,
                 all_paths=all_paths,
             )
             try:
