@@ -16,14 +16,21 @@ from wealth.models import (
     WeightBounds,
 )
 from wealth.policy import Policy
+from wealth.scenarios.bootstrap import Bootstrap
+from wealth.scenarios.garch import GARCH
 from wealth.scenarios.gbm import GBM
 from wealth.scenarios.generator import Generator
+from wealth.scenarios.hmm import HMM
+from wealth.scenarios.student import StudentT
 from wealth.scenarios.tree import ScenarioTree
 from wealth.simulation import Simulation
 from wealth.solving import solve
 
 __all__ = [
+    "GARCH",
     "GBM",
+    "HMM",
+    "Bootstrap",
     "CVaRLimit",
     "Floor",
     "Generator",
@@ -39,6 +46,7 @@ __all__ = [
     "ScenarioTree",
     "Simulation",
     "SolverError",
+    "StudentT",
     "TurnoverCap",
     "WealthError",
     "WealthWarning",

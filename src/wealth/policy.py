@@ -19,8 +19,10 @@ from wealth.models._values import whole
 from wealth.models.holdings import as_amounts, split_amounts
 from wealth.models.model import Model
 from wealth.models.problem import Problem
+from wealth.scenarios.generator import Generator
 from wealth.scenarios.tree import ScenarioTree
 from wealth.simulation import Simulation
+from wealth.validation import validate
 
 __all__ = ["Policy", "PolicyState"]
 
@@ -152,6 +154,25 @@ class Policy:
             raise InputError(f"At most {most:,} paths of this plan fit in one simulation: run several seeds.")
         periods = draw(problem, paths, whole(seed, "The seed"))
         return Simulation(problem, follow(problem, self._method, paths, periods))
+
+    def validate(
+        self,
+        market: Generator | ScenarioTree,
+        *,
+        paths: int = 500,
+        draws: int = 50_000,
+        seed: int = 0,
+        period: str | None = None,
+        confidence: float | None = None,
+    ) -> pd.DataFrame:
+        """What the tree promised against what fresh draws of `market` deliver, one row a date.
+
+        The policy is run on `paths` fresh paths, and the portfolios that it holds meet `draws` further
+        returns a date. `period` is for a tree that does not know its own; `confidence` is the model's by
+        default. The columns hold CVaR, floor breaches and mean wealth at the period's end, each with its
+        standard error, and `over limit`: True where the CVaR is clearly above 1.03 times the limit.
+        """
+        return validate(self, market, paths=paths, draws=draws, seed=seed, period=period, confidence=confidence)
 
     def train(
         self,

@@ -21,7 +21,8 @@ from wealth.scenarios.tree import ScenarioTree
 
 logger = logging.getLogger(__name__)
 
-REFERENCE_DRAWS = 2**16
+_REFERENCE_DRAWS_PER_SCENARIO = 256
+_MOST_REFERENCE_DRAWS = 2**17
 _MOST_REFERENCE_RETURNS = 2**23
 
 
@@ -199,7 +200,8 @@ class Generator(ABC):
 
     def _reference_count(self, scenarios: int) -> int:
         affordable = 1 << (_MOST_REFERENCE_RETURNS // len(self.assets)).bit_length()
-        return max(min(REFERENCE_DRAWS, affordable), scenarios)
+        useful = 1 << (_REFERENCE_DRAWS_PER_SCENARIO * scenarios - 1).bit_length()
+        return max(min(_MOST_REFERENCE_DRAWS, affordable, useful), scenarios)
 
     def _reference(self, count: int, steps: float, rng: np.random.Generator) -> Floats:
         """Many draws that stand for the true distribution. They need not be independent."""

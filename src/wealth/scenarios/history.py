@@ -40,9 +40,17 @@ def read_history(prices: Any, returns: Any, frequency: str | float | None) -> Hi
     return History(log_returns, known)
 
 
-def log_returns_of(prices: Any, returns: Any, assets: tuple[str, ...]) -> pd.DataFrame:
-    """The log returns of the named assets, for a generator that is fitted already."""
-    table = _dated_table(prices, returns, assets)
+def log_returns_like(fitted: History, prices: Any, returns: Any) -> pd.DataFrame:
+    """The log returns of another history, with the assets and the frequency of the fitted one."""
+    table = _dated_table(prices, returns, tuple(fitted.log_returns.columns))
+    dates, fitted_dates = table.index, fitted.log_returns.index
+    if isinstance(dates, pd.DatetimeIndex) and isinstance(fitted_dates, pd.DatetimeIndex):
+        found, wanted = infer_frequency(dates), infer_frequency(fitted_dates)
+        if not 0.4 < found.per_year / wanted.per_year < 2.5:
+            raise InputError(
+                f"These rows are one {found.name} apart, but the market was fitted on one every "
+                f"{wanted.name}: pass the fitted history, carried on to the date."
+            )
     return _from_prices(table) if returns is None else _from_returns(table)
 
 

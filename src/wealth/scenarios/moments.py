@@ -10,7 +10,7 @@ from wealth._arrays import Floats
 _LEAST_SPREAD_OF_ANNUAL_RETURNS = 0.05
 _LEAST_SPREAD_OF_CORRELATIONS = 0.05
 
-_RISKLESS_DEVIATION = 1e-12
+RISKLESS_DEVIATION = 1e-12
 _NEGLIGIBLE_VARIANCE = 1e-13
 
 
@@ -41,7 +41,7 @@ def weighted_moments(returns: Floats, weights: Floats, *, shrink: bool) -> Momen
     mean = (mass * np.nan_to_num(returns)).sum(axis=0) / totals
     centred = np.where(present, returns - mean, 0.0)
     deviation = np.sqrt((mass * centred**2).sum(axis=0) / totals)
-    risky = deviation > _RISKLESS_DEVIATION
+    risky = deviation > RISKLESS_DEVIATION
     covariance = np.zeros((len(mean), len(mean)))
     if risky.any():
         scores = centred[:, risky] / deviation[risky]

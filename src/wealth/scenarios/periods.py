@@ -81,3 +81,9 @@ def _daily_or_finer(dates: pd.DatetimeIndex) -> Frequency:
     if per_day == 1:
         return stated_frequency(days)
     return Frequency(f"1/{per_day:g} day", days * per_day, every_day)
+
+
+def step_lengths(steps: float) -> list[float]:
+    """A period as whole observations, and then the part of one that is left."""
+    whole = math.floor(steps)
+    return [1.0] * whole + [steps - whole] * (steps > whole)

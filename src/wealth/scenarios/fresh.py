@@ -1,0 +1,70 @@
+"""Fresh paths of a market, laid out for a policy that was solved on a given tree."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from wealth._arrays import Floats, Ints
+from wealth.errors import InputError
+from wealth.scenarios import checks
+from wealth.scenarios.generator import Generator
+from wealth.scenarios.tree import ScenarioTree
+
+Periods = Iterator[tuple[Floats, Ints]]
+"""For each period, gross returns (paths, assets) and the regime (paths,) in which it starts."""
+
+
+class FreshMarket:
+    """A fitted generator, or another tree, checked against the tree that a policy was solved on."""
+
+    def __init__(self, market: Generator | ScenarioTree, tree: ScenarioTree, period: str | None) -> None:
+        if not isinstance(market, Generator | ScenarioTree):
+            raise InputError(
+                f"The market must be a fitted generator or a ScenarioTree, not a {type(market).__name__}: "
+                "pass the one that the tree was sampled from, such as GBM().fit(prices)."
+            )
+        if missing := [name for name in tree.assets if name not in market.assets]:
+            raise InputError(f"The market lacks {checks.listed(missing)}: fit it on every asset of the plan.")
+        self._market, self._sees_regimes = market, tree.regimes > 1 and tree.periods > 1
+        self._columns = pd.Index(market.assets).get_indexer(pd.Index(tree.assets))
+        stated = [period, tree.period, market.period if isinstance(market, ScenarioTree) else None]
+        lengths = list(dict.fromkeys(length for length in stated if length is not None))
+        if len(lengths) > 1:
+            raise InputError(f"The periods differ in length, {checks.listed(lengths)}: use the plan's own.")
+        if isinstance(market, Generator):
+            if not lengths:
+                raise InputError("The plan's tree does not say how long a period is: pass period='month'.")
+            self._steps = market._steps(lengths[0])
+        elif market.periods < tree.periods:
+            raise InputError(f"The market has {market.periods} periods: the plan needs {tree.periods}.")
+        for date in range(1, tree.periods) if self._sees_regimes else ():
+            if (wanted := _regimes(tree, date)) != (found := _regimes(market, date)):
+                raise InputError(
+                    f"The plan decides by {wanted} regimes at date {date}, and this market has {found}: "
+                    "validate it on the market that its tree was sampled from."
+                )
+
+    def walk(self, paths: int, rng: np.random.Generator) -> Periods:
+        """Regimes that the policy does not see, today's among them, are given as 0."""
+        if isinstance(self._market, ScenarioTree):
+            periods = _through_tree(self._market, paths, rng)
+        else:
+            periods = ((np.exp(logs), known) for logs, known in self._market._walk(paths, self._steps, rng))
+        for date, (gross, regimes) in enumerate(periods):
+            yield gross.take(self._columns, axis=1), regimes * (self._sees_regimes and date > 0)
+
+
+def _regimes(market: Generator | ScenarioTree, date: int) -> int:
+    return market._regime_count if isinstance(market, Generator) else len(market.branches(date).probabilities)
+
+
+def _through_tree(tree: ScenarioTree, paths: int, rng: np.random.Generator) -> Periods:
+    regimes = np.zeros(paths, dtype=np.int64)
+    for gross, reached, probabilities in map(tree.branches, range(tree.periods)):
+        outcomes = np.empty(paths, dtype=np.int64)
+        for regime, chances in enumerate(probabilities):
+            here = regimes == regime
+            outcomes[here] = rng.choice(len(chances), np.count_nonzero(here), p=chances)
+        yield gross[outcomes], regimes
+        regimes = reached[outcomes]
