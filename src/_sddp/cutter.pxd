@@ -19,6 +19,7 @@ cdef struct Failure:
 cdef class Cutter(Owner):
     cdef Lane lane
     cdef const double* only  # the chances of the parent whose outcomes alone are solved, or NULL
+    cdef bint needs_duals  # whether solving took so much of the last step that more stored duals would pay
     cdef Py_ssize_t stride
     cdef double* planes  # a row for each parent, then one for each failure
     cdef char* has_plane  # by parent

@@ -12,7 +12,10 @@ from .node_solver cimport NodeSolver
 from .stage cimport Graph
 
 cdef double NO_GAIN = 1e-10
-cdef double ACCEPTED_LOSS = 0.5  # of a cut's gain, for not solving every outcome
+cdef double SOLVING_TO_SCORING = 6  # the best ratio of their work, from 1.5 to 6, on the benchmarks
+# What a cut may miss for not solving every outcome, over what it gains. Many loose cuts beat a few tight
+# ones: on Brazil's power system 2 gave the best bound in a fixed time, and 0.15 the worst.
+cdef double ACCEPTED_LOSS = 2
 
 
 @cython.final
@@ -48,7 +51,7 @@ cdef class Cutter(Owner):
         if self.failure_count:
             stage.has_failed = True
             return _commit_failures(self, before, stage, state)
-        self.lane.outcomes.store(stage)
+        self.lane.outcomes.store(stage, self.needs_duals)
         for other in range(stage.parents):
             if self.has_plane[other]:
                 rise = _offer(self, <Node>before.nodes[other], self.planes + other * self.stride, state)
@@ -80,19 +83,21 @@ cdef void _choose_nodes(Cutter self, Stage before, Stage stage, int parent) noex
 
 
 cdef inline bint _is_estimated(Stage stage, int node) noexcept nogil:
-    return (<Node>stage.nodes[node]).duals.capacity and not stage.has_failed
+    return (<Node>stage.nodes[node]).duals.is_kept and not stage.has_failed
 
 
 cdef int _value_outcomes(Cutter self, Stage before, Stage stage, int parent, const double* state,
                          double tolerance) except -1 nogil:
     cdef int start = <int>(uniform(&self.lane.random) * stage.outcomes), estimated = 0
     cdef int outcome = start
+    began = self.lane.context.tally.work
     for node in range(stage.count):
         if self.lane.outcomes.is_wanted[node]:
             self.lane.context.tally.outcomes += (<Node>stage.nodes[node]).outcomes
             if _is_estimated(stage, node):
                 self.lane.outcomes.estimate(<Node>stage.nodes[node], state)
                 estimated += 1
+    scored = self.lane.context.tally.work
     for _ in range(stage.outcomes):
         outcome = _after(stage, outcome)
         if _is_wanted(self, stage, outcome) and self.lane.outcomes.values[outcome] == -INFINITY:
@@ -104,6 +109,7 @@ cdef int _value_outcomes(Cutter self, Stage before, Stage stage, int parent, con
                 return 0
     if estimated and not self.failure_count:
         _sample(self, <Node>before.nodes[parent], stage, start, state, tolerance)
+    self.needs_duals = self.lane.context.tally.work - scored > SOLVING_TO_SCORING * (scored - began)
     return 0
 
 

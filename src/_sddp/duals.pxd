@@ -17,7 +17,8 @@ cdef class Duals(Owner):
     cdef int outcomes, length  # `length` is `outcomes`, padded
     cdef double* factors  # (outcomes, width): each term's noise
     cdef double* noise_by_kind  # (noise terms, length)
-    cdef int count, capacity, clock  # capacity 0: this node's outcomes are all solved
+    cdef bint is_kept  # if not, the node's outcomes are all solved
+    cdef int count, capacity, clock
     cdef double* stored  # (capacity, width)
     cdef int* last_used
 
@@ -26,7 +27,7 @@ cdef class Duals(Owner):
     cdef int score(self, Context context, const double* duals, int count, long long first,
                    const double* state, double* best, long long* owner) except -1 nogil
     cdef void tick(self) noexcept nogil
-    # Store a dual in place of the one unused the longest.
-    cdef void keep(self, const double* dual) noexcept nogil
+    # Store a dual: beside the others if the store may grow, else in place of the one unused the longest.
+    cdef int keep(self, const double* dual, bint may_grow) except -1 nogil
     # Add the plane in the incoming state that these term weights stand for.
     cdef void add_plane(self, const double* weights, int states, double* plane) noexcept nogil

@@ -7,7 +7,8 @@ from .kernels cimport best_combination, padded
 
 cdef enum:
     FEW_OUTCOMES = 4  # quicker solved than estimated
-    MOST_STORED = 64
+    ALWAYS_STORED = 32
+    MOST_STORED = 1024
 
 
 @cython.final
@@ -27,11 +28,9 @@ cdef class Duals(Owner):
                 factors[k] = row[self.term_noise[k]] if self.term_noise[k] >= 0 else 1
             for k in range(self.terms, self.width):
                 factors[k] = 0
-        if not stores or self.outcomes <= FEW_OUTCOMES:
+        self.is_kept = stores and self.outcomes > FEW_OUTCOMES
+        if not self.is_kept:
             return
-        self.capacity = min(<int>MOST_STORED, 16 + self.outcomes)
-        self.stored = <double*>self.raw(<Py_ssize_t>self.capacity * self.width * sizeof(double))
-        self.last_used = self.ints(self.capacity)
         self.noise_by_kind = <double*>self.raw(kinds * self.length * sizeof(double))
         for block in range(0, self.length, 8):
             for kind in range(kinds):
@@ -80,18 +79,29 @@ cdef class Duals(Owner):
     cdef void tick(self) noexcept nogil:
         self.clock += 1
 
-    cdef void keep(self, const double* dual) noexcept nogil:
+    cdef int keep(self, const double* dual, bint may_grow) except -1 nogil:
         place = self.count
-        if place == self.capacity:
+        if self.count < ALWAYS_STORED or (may_grow and self.count < MOST_STORED):
+            if self.count == self.capacity:
+                _enlarge(self)
+            self.count += 1
+        else:
             place = 0
             for other in range(self.count):
                 if self.last_used[other] < self.last_used[place]:
                     place = other
-        else:
-            self.count += 1
         memcpy(self.stored + <Py_ssize_t>place * self.width, dual, self.width * sizeof(double))
         self.last_used[place] = self.clock + 1
+        return 0
 
     cdef void add_plane(self, const double* weights, int states, double* plane) noexcept nogil:
         for k in range(self.terms):
             plane[self.term_state[k] if self.term_state[k] >= 0 else states] += weights[k]
+
+
+cdef int _enlarge(Duals duals) except -1 nogil:
+    cdef Py_ssize_t old = duals.capacity, new = max(2 * old, 16), size = duals.width * sizeof(double)
+    duals.stored = <double*>duals.grown(duals.stored, old * size, new * size)
+    duals.last_used = <int*>duals.grown(duals.last_used, old * sizeof(int), new * sizeof(int))
+    duals.capacity = new
+    return 0

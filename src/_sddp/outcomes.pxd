@@ -37,4 +37,4 @@ cdef class Outcomes(Owner):
     cdef void write_cut(self, Stage stage, double* plane) noexcept nogil
     # Mark the stored duals that were chosen, and store the fresh ones. Only one lane may store at a time.
     cdef void note_use(self, Stage stage) noexcept nogil
-    cdef void store(self, Stage stage) noexcept nogil
+    cdef int store(self, Stage stage, bint may_grow) except -1 nogil

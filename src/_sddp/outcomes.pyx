@@ -72,11 +72,12 @@ cdef class Outcomes(Owner):
             if self.values[outcome] > -INFINITY:
                 _note_owner(self, <Node>stage.nodes[stage.node_of[outcome]], self.owner[outcome])
 
-    cdef void store(self, Stage stage) noexcept nogil:
+    cdef int store(self, Stage stage, bint may_grow) except -1 nogil:
         for place in range(self.fresh_count):
             if self.fresh_node[place] >= 0:
                 dual = self.fresh + <Py_ssize_t>place * self.stride
-                (<Node>stage.nodes[self.fresh_node[place]]).duals.keep(dual)
+                (<Node>stage.nodes[self.fresh_node[place]]).duals.keep(dual, may_grow)
+        return 0
 
 
 cdef inline double* _take_dual(Outcomes self, NodeSolver solver) noexcept nogil:
@@ -96,7 +97,7 @@ cdef inline int _score(Outcomes self, Node node, const double* duals, int count,
 cdef inline void _note_owner(Outcomes self, Node node, long long owner) noexcept nogil:
     if owner < FRESH:
         node.duals.last_used[owner] = node.duals.clock + 1
-    elif node.duals.capacity and node.is_bounded:
+    elif node.duals.is_kept and node.is_bounded:
         self.fresh_node[owner - FRESH] = node.index
 
 

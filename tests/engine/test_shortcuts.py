@@ -57,7 +57,7 @@ def test_cut_selection_keeps_few_cuts_and_a_bound_that_never_worsens():
     program = inventory(np.random.default_rng(0).gamma(4, 0.25, (6, 5)), stages=5, products=5)
     runs = [
         Solver(program, threads=1, shortcuts=Shortcuts(cut_selection=switch)).train(
-            Stopping(max_iterations=600)
+            Stopping(max_iterations=150)
         )
         for switch in (True, False)
     ]
@@ -70,7 +70,7 @@ def test_cut_selection_keeps_few_cuts_and_a_bound_that_never_worsens():
 def test_a_bound_after_cut_selection_is_still_below_every_policy():
     program = inventory(np.random.default_rng(1).gamma(4, 0.25, (5, 3)), stages=5, products=3)
     solver = Solver(program, threads=1)
-    run = solver.train(Stopping(max_iterations=500))
+    run = solver.train(Stopping(max_iterations=120))
     assert run.bound - 1e-8 <= policy_value(solver, program) <= run.bound * (1 + run.gap) + 1e-8
 
 

@@ -22,7 +22,8 @@ MODEL = wealth.Model(wealth.MaxWealth(), [wealth.CVaRLimit(0.1)], cost=0.005)
 @pytest.fixture(autouse=True)
 def _many_lanes(monkeypatch):
     """Short runs would keep to one lane, and so to one thread."""
-    monkeypatch.setattr(_loop, "_LANES_FROM", ((0.002, 5), (0, 2)))
+    monkeypatch.setattr(_loop, "_LONG_RUN", 0)
+    monkeypatch.setattr(_loop, "_LONG_RUN_PATH_SHARE", 1)
 
 
 def outcome(threads, seed=0, **options):

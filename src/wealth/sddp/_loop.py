@@ -19,9 +19,9 @@ Callback = Callable[[Iteration], bool | None]
 # A small tree, counted in LPs, is followed whole, which gives the exact gap. So is a modest one, once the
 # run has solved as many LPs or if a nested risk measure leaves no other proof.
 SMALL_TREE, MODEST_TREE, LARGEST_WHOLE_TREE = 2_000, 100_000, 1_000_000
-# Few paths an iteration make the most of each cut, and many keep more cores busy. So their number grows
-# with the work done, at these modelled seconds. It must not depend on the threads.
-_LANES_FROM = ((8.0, 16), (1.5, 8), (0.25, 4), (0.04, 2))
+# Few paths an iteration make the most of each cut, and many keep more cores busy. So an iteration takes a
+# small share of the paths so far, and a larger one once the run has lasted long enough for threads to matter.
+_PATH_SHARE, _LONG_RUN_PATH_SHARE, _LONG_RUN = 1 / 24, 1 / 10, 0.05  # the last in modelled seconds
 _SMALLEST_GAP = 1e-9
 _STILL = 1e-9  # of the gap's unit: a bound that moves less has not moved
 _IDLE_PASSES = 200  # with no new cut, after which none is expected
@@ -44,7 +44,7 @@ class Run:
         all_paths: bool,
     ) -> None:
         self._engine, self._program, self._stopping, self._seed = engine, program, stopping, seed
-        self._done, self._all_paths = done, all_paths
+        self._done, self._paths, self._all_paths = done, done, all_paths
         self._started = time.perf_counter()
         self._deadline = math.inf
         self._outcomes, self._most_lanes = Outcomes(program), engine.most_lanes()
@@ -93,8 +93,10 @@ class Run:
         return None if self._stopping.gap is None else max(self._stopping.gap, _SMALLEST_GAP) * self._unit()
 
     def _lanes(self) -> int:
-        work = self._engine.work()[0]
-        return min(next((lanes for seconds, lanes in _LANES_FROM if work >= seconds), 1), self._most_lanes)
+        """The paths of the next iteration. They must not depend on the threads or on a clock."""
+        is_long = self._engine.work()[0] >= _LONG_RUN
+        wanted = max(2, self._paths * _LONG_RUN_PATH_SHARE) if is_long else max(1, self._paths * _PATH_SHARE)
+        return min(2 ** int(math.log2(wanted)), self._most_lanes)
 
     def _iterate(self, callback: Callback | None) -> str | None:
         paths, gain = self._pass()
@@ -120,7 +122,7 @@ class Run:
     def _pass(self) -> tuple[int, float]:
         """Make cuts, where the last proof failed or else along new paths. Returns the paths and the gain."""
         lanes, trials = self._lanes(), self._trials
-        self._gap, self._trials = math.nan, None
+        self._gap, self._trials, self._paths = math.nan, None, self._paths + lanes
         tolerance = (self._target() or 0.0) / (20 * len(self._program.stages))
         if trials is None:
             self._value, gain, added = self._engine.iterate(lanes, tolerance, self._seconds())
