@@ -23,20 +23,18 @@ class _Translation:
         self.problem, self.breach_price = problem, breach_price
         self.objective = problem.model.objective
         self.nested = isinstance(self.objective, MinRisk) and self.objective.nested
+        self.sums_losses = isinstance(self.objective, MinRisk) and not self.nested
         self.always_feasible = not problem.shortable.any() and problem.turnover.min() == np.inf
         self.layouts: dict[tuple[object, ...], Layout] = {}
 
     def program(self) -> Program:
-        problem, count = self.problem, len(self.problem.assets)
-        # A guess must not be empty, or the first cuts would say nothing about a saver's later money.
-        paid_in = (problem.wealth + np.cumsum(problem.flows)) / problem.unit
-        guesses = np.outer(np.maximum(paid_in, 0.1), np.full(count, 1 / count))
-        stages = [self._stage(date, guesses[date]) for date in range(problem.periods)]
+        problem = self.problem
+        stages = [self._stage(date) for date in range(problem.periods)]
         if isinstance(self.objective, Goal):
             stages.append(self._goal_stage(self.objective))
         return Program(problem.holdings / problem.unit, tuple(stages))
 
-    def _stage(self, date: int, guess: Floats) -> Stage:
+    def _stage(self, date: int) -> Stage:
         layout = self._layout(date)
         nodes = tuple(
             _node(layout, self._cost(layout, date, regime), noise, self._tails(layout, date, regime))
@@ -44,7 +42,7 @@ class _Translation:
         )
         chances = self.problem.branches[date - 1].probabilities if date else np.ones((1, 1))
         risk = self._risk() if date else EXPECTATION
-        return Stage(len(guess), nodes, chances, risk, guess=guess, complete_recourse=self.always_feasible)
+        return Stage(len(self.problem.assets), nodes, chances, risk, complete_recourse=self.always_feasible)
 
     def _noise(self, date: int) -> list[Floats]:
         """For each regime, the gross returns that lead to it and the uninvested cash."""
@@ -82,6 +80,8 @@ class _Translation:
             )
             if has_cvar:
                 lp.columns("risk", 1, -np.inf)
+            if self.sums_losses and "buy" in lp.places:
+                lp.link(np.array([OBJECTIVE]), lp.places["money"], lp.places["money"], problem.cost)
             if has_constant:
                 paid_in = (problem.wealth + problem.flows.sum()) / problem.unit
                 lp.link(np.array([OBJECTIVE]), ONE, ONE, paid_in)
@@ -99,8 +99,10 @@ class _Translation:
                 cost[places["money"]] = (1 - objective.cvar_weight) * (chances[regime] @ self._losses(date))
             if "risk" in places:
                 cost[places["risk"]] = objective.cvar_weight
-            if "buy" in places and not self.nested:
-                cost[places["buy"]] = cost[places["sell"]] = problem.cost
+            if self.sums_losses and "buy" in places:
+                # Trading costs are those of 2 * buy - w + h; the last term is a link.
+                cost[places["buy"]] = 2 * problem.cost
+                cost[places["money"]] -= problem.cost
         if "shortfall" in places:
             # What is not paid out stays among the money paid in.
             cost[places["shortfall"]] = problem.shortfall_prices[date] + self.nested
@@ -153,7 +155,7 @@ class _Translation:
         lp.add(row, lp.columns("surplus and deficit", 2), [-1.0, 1.0])
         lp.link(row, assets, assets, 1.0)
         node = _node(lp.layout(), np.array([-1.0, goal.penalty]), gross, ())
-        return Stage(0, (node,), chances, guess=np.empty(0), complete_recourse=True)
+        return Stage(0, (node,), chances, complete_recourse=True)
 
 
 def _node(layout: Layout, cost: Floats, noise: Floats, tails: tuple[TailConstraint, ...]) -> Node:

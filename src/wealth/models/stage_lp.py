@@ -29,7 +29,7 @@ class Layout(NamedTuple):
     row_index: Ints
     row_value: Floats
     links: Links
-    places: dict[str, Ints]  # of "buy", "sell", "shortfall", "breach" and "risk", where the LP has them
+    places: dict[str, Ints]  # of "money", "buy", "shortfall", "breach" and "risk", where the LP has them
 
 
 class Builder:
@@ -53,7 +53,7 @@ class Builder:
         """Entries at (row, column) pairs; a single row or column is repeated."""
         _append(self._entries, np.broadcast(rows, columns).size, rows, columns, values)
 
-    def link(self, rows: Ints, states: ArrayLike, noise: ArrayLike, value: float) -> None:
+    def link(self, rows: Ints, states: ArrayLike, noise: ArrayLike, value: ArrayLike) -> None:
         _append(self._links, np.broadcast(rows, states).size, rows, states, noise, value)
 
     def layout(self) -> Layout:
@@ -121,16 +121,19 @@ def trading_lp(problem: Problem, date: int, *, elastic: bool) -> Builder:
 
 
 def _add_trades(lp: Builder, problem: Problem, flow: float) -> Ints:
-    """Add w = h + buy - sell, and return the row that pays for it."""
-    count, money = len(problem.assets), lp.places["money"]
-    buy, sell = lp.columns("buy", count), lp.columns("sell", count)
-    balance, budget = lp.rows(count, 0.0, 0.0), lp.rows(1, flow, flow)
-    lp.add(balance, money, 1.0)
-    lp.add(balance, buy, -1.0)
-    lp.add(balance, sell, 1.0)
-    lp.link(balance, money, money, -1.0)
-    lp.add(budget, buy, 1 + problem.cost)
-    lp.add(budget, sell, problem.cost - 1)
+    """Add purchases, and return the row that pays for them.
+
+    Sales are h + buy - w, the slack of a row. As columns of their own they cost a third more time.
+    """
+    count, money, cost = len(problem.assets), lp.places["money"], problem.cost
+    buy = lp.columns("buy", count)
+    sales, budget = lp.rows(count), lp.rows(1, flow, flow)
+    lp.add(sales, money, 1.0)
+    lp.add(sales, buy, -1.0)
+    lp.link(sales, money, money, -1.0)
+    lp.add(budget, buy[cost > 0], 2 * cost[cost > 0])
+    lp.add(budget, money, 1 - cost)
+    lp.link(budget, money, money, cost - 1)
     if problem.cost.any() and not problem.shortable.any():
         guard = lp.rows(1)
         lp.add(guard, buy, 1.0)
@@ -139,14 +142,15 @@ def _add_trades(lp: Builder, problem: Problem, flow: float) -> Ints:
 
 
 def _add_turnover_cap(lp: Builder, problem: Problem, date: int, elastic: bool) -> None:
-    row = lp.rows(1)
-    if problem.flows[date] < 0:
-        lp.add(row, lp.places["buy"], 1.0)
-        lp.link(row, ONE, len(problem.assets), -1.0)
+    row, money, cap = lp.rows(1), lp.places["money"], problem.turnover[date]
+    lp.add(row, lp.places["buy"], 1.0)
+    if problem.flows[date] >= 0:
+        lp.add(row, money, -1 - cap)
+        lp.link(row, money, money, 1.0)
     else:
-        lp.add(row, lp.places["sell"], 1.0)
-    if problem.turnover[date] > 0:
-        lp.add(row, lp.places["money"], -problem.turnover[date])
+        lp.link(row, ONE, len(problem.assets), -1.0)
+        if cap > 0:
+            lp.add(row, money, -cap)
     if elastic:
         lp.add(row, lp.columns("breach", 1), -1.0)
 

@@ -99,7 +99,6 @@ class Stage:
     risk: Mixture | Reweight = EXPECTATION  # values this stage's own outcomes, seen from the stage before
     future_bound: float = -np.inf  # lower bound on the cost of all later stages; needed only if an LP
     # would be unbounded under its first cuts
-    guess: Floats | None = None  # an outgoing state to make the first cut at; used if all stages have one
     complete_recourse: bool = False  # a promise that no outcome of this stage is infeasible unless all
     # are, whatever the stage before decides; it spares the search for one
 
