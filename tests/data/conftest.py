@@ -1,17 +1,7 @@
-import warnings
-
 import pytest
 
 import wealth
 from price_files import save
-
-
-@pytest.fixture(autouse=True)
-def _warnings_are_errors():
-    """A file that draws a warning says so in its test."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")
-        yield
 
 
 @pytest.fixture

@@ -26,12 +26,12 @@ def test_calendars_are_joined_and_nothing_is_filled_in(tmp_path):
 
 
 def test_no_move_is_lost_over_a_holiday(tmp_path):
-    """One asset under two calendars must fit as one asset."""
     close = walk(["Close"], YEAR)
     save(tmp_path, close.drop(YEAR[5::20]).to_csv(), "HOME.csv")
     save(tmp_path, close.drop(YEAR[12::20]).to_csv(), "ABROAD.csv")
-    returns = wealth.GBM().fit(wealth.read_prices(tmp_path)).sample(1, scenarios=200, seed=0).returns[0]
-    np.testing.assert_allclose(returns[:, 0], returns[:, 1], atol=1e-6)
+    moves = wealth.GBM().fit(wealth.read_prices(tmp_path)).log_returns
+    assert len(moves) == len(YEAR) - 1
+    np.testing.assert_allclose(moves.sum(), np.log(close["Close"].iloc[-1] / close["Close"].iloc[0]))
 
 
 def test_gaps_late_listings_and_delistings_are_told_apart():

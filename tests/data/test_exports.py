@@ -145,7 +145,7 @@ EXPORTS = {
     ),
     "boursorama": ("date\touv\thaut\tbas\tclot\tvol\tdevise\t", f"{{d:%d/%m/%Y}} 00:00,{OHLC},9,EUR,".replace(",", "\t")),
     "a fund's own": ("Fund XYZ\nAs Of,NAV per Share,Shares Outstanding", "{d:%b %d %Y},{close},1200300"),
-    "brazilian funds": ("CNPJ_FUNDO;DT_COMPTC;VL_TOTAL;VL_QUOTA;NR_COTST", "00.000/0001-00;{d:%Y-%m-%d};{raw};{close};9"),
+    "brazilian funds": ("CNPJ_FUNDO;DT_COMPTC;VL_TOTAL;VL_QUOTA;NR_COTST", "XYZ;{d:%Y-%m-%d};{raw};{close};9"),
     "coingecko": ("snapped_at,price,market_cap,total_volume", "{d:%Y-%m-%d} 00:00:00 UTC,{close},1200300.5,9.5"),
     "coinmarketcap": (
         "timeOpen;timeClose;name;open;high;low;close;volume",

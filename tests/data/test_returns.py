@@ -117,7 +117,7 @@ def test_small_prices_are_prices(read, level):
 
 def test_a_total_return_index_is_prices(read):
     assert_same(read(INDEX.to_csv(), "total_returns.csv"), INDEX)
-    assert_same(read(INDEX.add_suffix(" Total Return").to_csv()), INDEX.add_suffix(" Total Return"))
+    assert_same(read(INDEX.add_suffix(" Total Return").to_csv()), INDEX)
 
 
 def test_prices_beside_returns_are_preferred(read):

@@ -28,6 +28,7 @@ def refuse_non_positive(table: Table) -> None:
 
 def warn_of_oddities(table: Table, compounded: set[str], notes: Notes) -> None:
     """Warn of splits that were not adjusted for, and of prices that stand still."""
+    _warn_of_stray_dates(table.days, notes)
     splits, flats = [], []
     for asset, (name, row) in enumerate(zip(table.names, table.values, strict=True)):
         present = ~np.isnan(row)
@@ -53,6 +54,15 @@ def warn_of_oddities(table: Table, compounded: set[str], notes: Notes) -> None:
         notes.doubt(
             f"A long flat run understates risk: {some(flats)}. If there was no trading then, empty those cells."
         )
+
+
+def _warn_of_stray_dates(days: np.ndarray, notes: Notes) -> None:
+    if len(days) < FLAT_RUN:
+        return
+    steps = np.diff(days).astype(int)
+    for at in (0, len(steps) - 1):
+        if steps[at] > max(300, 20 * np.median(steps)):
+            notes.doubt(f"There is no date between {days[at]} and {days[at + 1]}: look for a mistyped year.")
 
 
 def _split_like(moves: Floats) -> list[int]:

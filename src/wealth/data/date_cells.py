@@ -13,6 +13,8 @@ _TIME = re.compile(
     r"(?:T|[ ,_]+)(?:\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?|(?<=\dT)\d{4,6}|(?<=\d{8} )\d{6}) ?(?:[AaPp]\.?[Mm]\.?)?"
     r" ?(?:[A-Z]{1,5}|[A-Z]\w+/\w+)? ?(?:[-+]\d\d?(?::?\d\d)?)?(?: ?[A-Z]{3,4}| ?\[[\w/]+\]| \(.*\))?(?= \d{4}$|$)"
 )
+_TERSE_TIME = re.compile(r"(?<=^[12]\d{7})\d{6}$|(?<=[./-]\d{4}) \d\d?\.\d\d(?:\.\d\d)?$")
+_TYPOGRAPHY = str.maketrans("\u2010\u2011\u2012\u2013\u2212", "-----", "\u200e\u200f\u202a\u202c")
 _ZONE = re.compile(r"(?<=^\d{4}-\d\d-\d\d)(?:Z|[-+]\d\d:\d\d)$")
 _TOKEN = re.compile(r"[0-9]+|[^\W\d_]+")
 _QUARTER = re.compile(r"(\d{4})[- ]?q([1-4])|q([1-4])[- /]?(\d{4})")
@@ -37,7 +39,8 @@ def date_parts(text: str) -> Parts | None:
     """None if `text` does not have the form of a date. The time and its zone are dropped, not converted."""
     if len(text) > 70:
         return None
-    text = _ZONE.sub("", _TIME.sub("", " ".join(text.lstrip("'=").strip('"').split())))
+    text = " ".join(text.translate(_TYPOGRAPHY).lstrip("'=").strip('"').split())
+    text = _ZONE.sub("", _TIME.sub("", _TERSE_TIME.sub("", text)))
     if digits := _DIGITS.fullmatch(text):
         run = digits[1] or digits[2]
         return Parts("digits", (int(run), len(run), 0))
@@ -52,7 +55,7 @@ def date_parts(text: str) -> Parts | None:
     names = [token for token in tokens if not token.isdecimal()]
     if any(name not in words.MONTH and name not in words.DATE_FILLER for name in names):
         return None
-    if any(len(number) not in (1, 2, 4) for number in numbers):
+    if any(len(number) > 2 and (len(number) != 4 or number[0] == "0") for number in numbers):
         return None
     months = [name for name in names if name in words.MONTH]
     if months and len(numbers) < 3:  # the last, as "mar." is also a Tuesday

@@ -18,6 +18,8 @@ _KINDS = {"settled": _SETTLED, "open": _OPEN, "digits": _DIGITS}
 _POSITIONS = {"dmy": [2, 1, 0], "mdy": [2, 0, 1], "ymd": [0, 1, 2]}  # of year, month and day
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _ISO_LINES = re.compile(r"(?:[12][0-9]{3}-[0-9]{2}-[0-9]{2}\n)*+")
+_BY_SPACING = f"as only that order spaces them evenly. If not, set {spelled('date_order')}"
+_LATE_IN_UTC = re.compile(r".*[T ](1[2-9]|2[0-3]):[\d:.]+ ?(Z|UTC|GMT|\+00:?00)")
 _EXCEL_EPOCH = np.datetime64("1899-12-30")
 _UNIX_TICKS_A_DAY = {9: 86_400, 10: 86_400, 12: 86_400_000, 13: 86_400_000}
 
@@ -67,7 +69,8 @@ class DateColumn:
         if (unsettled := np.flatnonzero(kinds == _OPEN)).size:
             if order is None:
                 order, reason = _settle(numbers[unsettled], lambda index: cite(unsettled[index]))
-                notes.guess(f"{file}: the dates are {_ORDER_NAMES[order]}, {reason}.")
+                record = notes.doubt if reason == _BY_SPACING else notes.guess
+                record(f"{file}: the dates are {_ORDER_NAMES[order]}, {reason}.")
             _refuse_half_converted(numbers[kinds == _SETTLED], numbers[unsettled], cite(unsettled[0]))
             numbers[unsettled] = numbers[unsettled][:, _POSITIONS[order]]
         days = np.where(used, _to_days(numbers), np.datetime64("NaT", "D"))
@@ -75,7 +78,23 @@ class DateColumn:
             read_as = f" when read {_ORDER_NAMES[order]}" if order and unsettled.size else ""
             raise InputError(f"{cite(int(impossible.argmax()))} is not a date{read_as}. Correct the cell.")
         _note_short_forms(numbers[used], file, cite(int(used.argmax())), notes)
+        in_utc = self._digits > 8 or _LATE_IN_UTC.fullmatch(self._texts[int(used.argmax())])
+        if in_utc and _lacks_fridays(days[used]):
+            notes.doubt(
+                f"{file}: the dates run from Sunday to Thursday. If they are local midnights written in UTC, "
+                "each is a day early: save the file with local dates."
+            )
         return days
+
+
+def _lacks_fridays(days: np.ndarray) -> bool:
+    return len(days) >= 10 and set(pd.DatetimeIndex(days.astype("datetime64[s]")).day_of_week) == {
+        6,
+        0,
+        1,
+        2,
+        3,
+    }
 
 
 def _note_short_forms(numbers: Ints, file: str, first: str, notes: Notes) -> None:
@@ -153,7 +172,7 @@ def _settle(numbers: Ints, cite: Callable[[int], str]) -> tuple[str, str]:
         return possible[0], "though the order makes no difference"
     for order in possible:
         if _is_monthly(readings[order]) and all(_is_lumpy(readings[o]) for o in possible if o != order):
-            return order, "as only that order spaces them evenly"
+            return order, _BY_SPACING
     position = int((first != second).argmax())
     either = " or ".join(str(readings[order][position]) for order in possible)
     raise InputError(

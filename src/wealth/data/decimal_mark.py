@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 
+from wealth.data import words
 from wealth.data.grid import Body, Cell, Grid, place
 from wealth.data.layout import Layout
 from wealth.data.notes import Notes
@@ -20,7 +21,9 @@ def mark_from_head(grid: Grid, layout: Layout, numeric: list[int], notes: Notes)
         notes.guess(f"{grid.name}: the decimal mark is a {_NAMES[mark]}.")
     elif _is_machine_written(grid, layout, numeric) and _other_evidence(layout) != ",":
         mark = "."
-        if undecided:
+        if undecided and words.fold(layout.label(layout.date_columns[0])) in words.DECIMAL_COMMA_DATE:
+            notes.doubt(f"{undecided_mark(grid.name, undecided)} A point was assumed.")
+        elif undecided:
             notes.guess(f"{grid.name}: {undecided!r} has a decimal point, as usual beside ISO dates.")
     return mark
 

@@ -3,7 +3,7 @@
 import codecs
 import re
 
-from wealth.data import words
+from wealth.data.code_pages import foreign_words, ranked_pages
 from wealth.data.notes import Notes, quoted
 from wealth.data.options import spelled
 from wealth.data.sources import File
@@ -16,12 +16,8 @@ _MARKS = {  # UTF-32's little-endian mark begins with UTF-16's
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
-_CODE_PAGES = (  # a tie goes to the earlier
-    *("cp1252", "cp1250", "cp1254", "cp1251", "cp1253", "gb18030", "cp932", "cp949", "cp950"),
-    *("cp1256", "cp1255", "cp850", "cp866", "mac-roman"),
-)
 _SAMPLE = 8192
-_FOREIGN_WORD = re.compile(r"[\w.]{0,30}[^\W\x00-\x7f][\w.]{0,30}")
+_NOT_ASCII, _NOT_ASCII_TEXT = re.compile(rb"[\x80-\xff]"), re.compile(r"[^\x00-\x7f]+")
 
 
 def to_utf8(file: File, encoding: str | None, notes: Notes) -> bytes:
@@ -66,20 +62,18 @@ def _decode(file: File, encoding: str) -> str:
 
 
 def _from_code_page(file: File, notes: Notes) -> str:
-    """The code page in which the most words of the header and the dates are known ones."""
-    scores = {page: _known_words(file.data[:_SAMPLE].decode(page, "replace")) for page in _CODE_PAGES}
-    ranked = sorted(_CODE_PAGES, key=lambda page: -scores[page])
-    page = next(page for page in ranked if _decodes(file.data, page))  # cp850 decodes anything
-    text = file.data.decode(page)
+    first = max(_NOT_ASCII.search(file.data).start() - 30, 0)  # type: ignore[union-attr]
+    sample = file.data[first : first + _SAMPLE]
+    as_utf8 = _NOT_ASCII_TEXT.findall(sample.decode("utf-8", "replace"))
+    if "\ufffd" not in as_utf8[0] and sum("\ufffd" in run for run in as_utf8) <= len(as_utf8) / 2:
+        return _decode(file, "utf-8")  # it names the row that is not
+    # cp850 decodes anything.
+    page, is_known = next(one for one in ranked_pages(sample) if _decodes(file.data, one[0]))
     notes.guess(f"{file.name}: not UTF-8, so the code page was taken to be {page}.")
-    if not scores[page] and (word := _FOREIGN_WORD.search(text, 0, 16 * _SAMPLE)):
+    names = [word for word in foreign_words(sample.decode(page, "ignore")) if word.isalpha()]
+    if names and not is_known:
         notes.doubt(
             f"{file.name} does not say its encoding and was read as {page}. "
-            f"If {quoted(word[0])} is misspelt, name the right one with {spelled('encoding')}."
+            f"If {quoted(names[0])} is misspelt, name the right one with {spelled('encoding')}."
         )
-    return text
-
-
-def _known_words(text: str) -> int:
-    found = {words.fold(word) for word in re.findall(r"[^\W\d_]+", text) if not word.isascii()}
-    return sum(len(word.encode()) for word in found & words.KNOWN)
+    return file.data.decode(page)

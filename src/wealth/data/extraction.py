@@ -24,6 +24,8 @@ from wealth.data.shapes import Column, Shape
 from wealth.data.table import Table, from_columns, from_records, join
 from wealth.errors import InputError
 
+_SERIAL_DIGITS = 5  # a workbook's date that has lost its format
+
 
 @dataclass
 class Extract:
@@ -44,7 +46,7 @@ class Extractor:
     ) -> None:
         self._file, self._layout, self._shapes = grid.name, layout, shapes
         self._options, self._notes = options, notes
-        self._titles = " ".join(cell for row in layout.above[:-1] for cell in row if cell)
+        self._titles, self._is_typed = layout.titles, grid.delimiter is None
         self._used: dict[str, Column] = {}
         limits.ASSETS.check(sum(len(shape.assets) for shape in shapes), grid.name)
         text = [
@@ -80,6 +82,8 @@ class Extractor:
         symbol = shape.symbol
         if shape.spare_symbol is not None and len(np.unique(days)) < 0.75 * len(days):
             symbol, shape.description = shape.spare_symbol, "long"
+        elif shape.spare_symbol is not None:
+            self._warn_of_changing_name(shape.spare_symbol, keep)
         if left_out := [
             quoted(c.label or f"column {c.position + 1}") for c in shape.left_out if c.position != symbol
         ]:
@@ -98,6 +102,16 @@ class Extractor:
             self._notes.guess(f"{self._file}: the newest row comes first, so the order was reversed.")
         return from_columns(days, names, values, cell, self._notes)
 
+    def _warn_of_changing_name(self, column: int, keep: Bools) -> None:
+        codes, texts = self._texts(column)
+        codes = codes[keep & (codes >= 0)]
+        names = [quoted(texts[code]) for code in np.unique(codes)]
+        if 1 < len(names) == np.count_nonzero(np.diff(codes)) + 1 and len(codes) >= 2 * len(names):
+            self._notes.doubt(
+                f"{self._file} was read as one asset, though column {column + 1} runs through {some(names)}. "
+                "If those are assets, label that column 'ticker'."
+            )
+
     def _place(self, rows: pd.Index, column: Column, position: int) -> str:
         return place(self._file, rows[position], column.position, column.label)
 
@@ -110,7 +124,8 @@ class Extractor:
         """Which rows of the body belong to the table, and their days."""
         layout, date = self._layout, shape.date
         codes, texts = self._texts(date)
-        column = DateColumn(texts, max(run_length(tidy(cell)) for cell in layout.column(date)[:3]))
+        digits = max(run_length(tidy(cell)) for cell in layout.column(date)[:3])
+        column = DateColumn(texts, digits or _SERIAL_DIGITS * self._is_typed)
         numeric = [columns[0].position for _, columns in shape.assets]
         sorter = RowSorter(self._body, layout, date, numeric, self._file, self._notes)
         keep = sorter.price_rows(np.append(column.dated, False)[codes], returns.is_french(self._titles))
@@ -133,13 +148,21 @@ class Extractor:
             numbers = to_floats(cells, self._decimal, partial(self._place, rows, column))
             if len(columns) == 1 or not np.isnan(numbers).all():
                 break
+        if (
+            columns[0].kind is Field.ADJUSTED
+            and column.kind is not Field.ADJUSTED
+            and not np.isnan(numbers).all()
+        ):
+            self._notes.doubt(
+                f"{self._file}: {quoted(columns[0].label)} is empty, so {quoted(column.label)} was read."
+            )
         return column, numbers
 
     def _long_table(
         self, symbol: int, keep: Bools, days: np.ndarray, values: Floats, cell: partial[str]
     ) -> Table:
         codes, texts = self._texts(symbol)
-        names, codes = [*map(tidy, texts), ""], codes[keep]
+        names, codes = [*(tidy(text).removeprefix("'") for text in texts), ""], codes[keep]
         priced = np.flatnonzero(~np.isnan(values))
         if (nameless := np.array([not name for name in names])[codes[priced]]).any():
             raise InputError(f"{cell(priced[nameless.argmax()])}: the row names no asset. Fill in its name.")
@@ -178,5 +201,6 @@ class Extractor:
             mentioned=not words.RETURN.isdisjoint(
                 words.words_of(f"{PurePath(self._file).name} {self._titles}")
             ),
+            total="total" in said,
             log=labelled and any(word.startswith("log") for word in said),
         )

@@ -8,11 +8,18 @@ from enum import IntEnum
 from wealth.data import words
 from wealth.data.words import words_of
 
-_UNIT = re.compile(r"\([^()%]*\)|\[[^][%]*\]|^\d\. ")
+# Units, Alpha Vantage's numbering, Yahoo's tooltips and Economatica's small print.
+_ASIDE = re.compile(
+    r"\([^()%]*\)|\[[^][%]*\]|^\d\. |(?<=Close) ?(Adjusted c|C)lose price adjusted for .*"
+    r"|p/ ?var cap|by CA's|in thousands|em milhares|en miles"
+)
 _SEPARATOR = re.compile(r"[\s_.|:,/-]+")
 _TUPLE = re.compile(r"\('(.*)', '(.*)'\)")
 _LONGEST_FIELD = 120
-_FIELD_WORDS = words.CLOSE | words.PRICE | words.ADJUSTED_CLOSE | words.RETURN | words.OTHER_FIELD
+_MOST_STRAYS = 8
+_FIELD_WORDS = (
+    words.CLOSE | words.LAST | words.PRICE | words.ADJUSTED_CLOSE | words.RETURN | words.OTHER_FIELD
+)
 _ALL_WORDS = _FIELD_WORDS | words.ADJUSTED | words.NOT | words.QUALIFIER | {"index"}
 
 _EXTENSIONS = re.compile(r"(\.(csv|tsv|tab|txt|dat|prn|xls[xm]?|ods|parquet|pq|gz|bz2|xz|zip))+$", re.I)
@@ -31,9 +38,10 @@ class Field(IntEnum):
     CHOSEN = 0
     ADJUSTED = 1
     CLOSE = 2
-    PRICE = 3
-    RETURN = 4
-    OTHER = 5
+    LAST = 3
+    PRICE = 4
+    RETURN = 5
+    OTHER = 6
 
 
 def tidy(name: object) -> str:
@@ -45,7 +53,7 @@ def tidy(name: object) -> str:
 
 def name_key(name: str) -> str:
     """What two spellings of one asset's name share."""
-    return tidy(name).casefold()
+    return unicodedata.normalize("NFKC", tidy(name)).casefold()
 
 
 def field_of(label: str, chosen: str | None = None) -> Field | None:
@@ -54,7 +62,7 @@ def field_of(label: str, chosen: str | None = None) -> Field | None:
         return Field.CHOSEN
     if len(label) > _LONGEST_FIELD:
         return None
-    found = _known_words(_UNIT.sub(" ", label), _ALL_WORDS)
+    found = _known_words(_ASIDE.sub(" ", label), _ALL_WORDS)
     adjusted = bool(found & words.ADJUSTED) and not found & words.NOT
     if found & words.RETURN:
         return Field.ADJUSTED if "index" in found else Field.RETURN
@@ -64,6 +72,8 @@ def field_of(label: str, chosen: str | None = None) -> Field | None:
         return Field.ADJUSTED
     if found & words.CLOSE:
         return Field.CLOSE
+    if found & words.LAST:
+        return Field.LAST
     return Field.PRICE if found & words.PRICE and "index" not in found else None
 
 
@@ -73,6 +83,11 @@ def _known_words(label: str, known: frozenset[str]) -> set[str]:
         if (found := set(words_of(spelling))) <= known:
             return found
     return set()
+
+
+def is_like_ticker(label: str) -> bool:
+    """LOW, OPEN and NAV name companies as well as fields."""
+    return len(label) <= 4 and label.isupper()
 
 
 def is_date_label(label: str) -> bool:
@@ -86,15 +101,20 @@ def symbol_rank(label: str) -> int | None:
 
 
 def split_labels(labels: Sequence[str], chosen: str | None) -> list[tuple[str, str]] | None:
-    """(field, asset) for each of labels such as "AAPL.Adjusted" or "Close_AAPL", if all are of that form."""
+    """(field, asset) for each of labels such as "AAPL.Adjusted" or "Close_AAPL", if they are of that form.
+
+    Where assets have several fields each, a few labels may be of no such form: their asset is "".
+    """
     for field_first in (True, False):
-        pairs = []
+        pairs, strays = [], 0
         for label in labels:
-            if (pair := _split(label, field_first, chosen)) is None:
+            pair = _split(label, field_first, chosen)
+            pairs.append(pair or (label, ""))
+            if (strays := strays + (pair is None)) > min(len(labels) / 2, _MOST_STRAYS):
                 break
-            pairs.append(pair)
         else:
-            return pairs
+            if not strays or len({asset for _, asset in pairs}) - 1 <= (len(pairs) - strays) / 2:
+                return pairs
     return None
 
 

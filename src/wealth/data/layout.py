@@ -28,6 +28,11 @@ class Layout:
     def column(self, position: int) -> list[Cell]:
         return [row[position] for row in self.rows]
 
+    @property
+    def titles(self) -> str:
+        """All the text above the lowest row of the header."""
+        return " ".join(cell for row in self.above[:-1] for cell in row if cell)
+
     def label(self, position: int) -> str:
         return next((row[position] for row in self.above[:-4:-1] if row[position] and any(row[1:])), "")
 
@@ -35,7 +40,7 @@ class Layout:
 def find_layout(grid: Grid) -> Layout | None:
     """None if the head of the grid has no column of dates with another column beside it."""
     head = grid.head
-    dated = _dated_rows(head)
+    dated = _dated_rows(head) if head else {}
     if not dated:
         return None
     main = max(dated, key=lambda column: _merit(head, column, dated[column]))
@@ -45,7 +50,10 @@ def find_layout(grid: Grid) -> Layout | None:
     if above and main == 0 and _lacks_corner(above[-1], rows):
         above[-1].insert(0, "")
     width = max(_header_width(above, rows) or max(map(_filled_width, rows)), main + 1)
-    if width < 2:
+    if grid.delimiter != "," and len(widths := set(map(_filled_width, rows))) == 1:
+        width = max(width, *widths)  # a last column without a label; between commas it may be half a number
+    runs_across = len(rows) == 1 and len(dated) >= width - 1 > 1
+    if width < 2 or runs_across:
         return None
     rows = [(row + [""] * width)[:width] for row in rows]
     columns = [c for c in sorted(dated) if c == main or (c < width and _is_date_column(rows, c, main))]
@@ -85,7 +93,8 @@ def _dated_rows(head: list[list[Cell]]) -> dict[int, list[int]]:
         column: [n for n, row in enumerate(head) if column < len(row) and is_date(tidy(row[column]))]
         for column in sorted(columns)
     }
-    return {column: rows for column, rows in (found | _labelled_runs(head)).items() if rows}
+    found = {column: rows for column, rows in (found | _labelled_runs(head)).items() if rows}
+    return found or _runs_under_blank_corner(head)
 
 
 def _may_be_date(cell: Cell) -> bool:
@@ -100,11 +109,23 @@ def _labelled_runs(head: list[list[Cell]]) -> dict[int, list[int]]:
     for number, row in enumerate(head):
         for column, cell in enumerate(row[:3]):
             if isinstance(cell, str) and len(row) > 1 and not cell[:1].isdigit() and is_date_label(cell):
-                below = {n: tidy(r[column]) for n, r in enumerate(head) if n > number and column < len(r)}
-                runs = [n for n, text in below.items() if run_length(text) in (4, 5, 6, 8, 9, 10, 12, 13)]
-                if len(runs) > sum(map(bool, below.values())) / 2 and len({below[n] for n in runs}) > 1:
+                if runs := _runs_below(head, number, column, (4, 5, 6, 8, 9, 10, 12, 13)):
                     return {column: runs}
     return {}
+
+
+def _runs_under_blank_corner(head: list[list[Cell]]) -> dict[int, list[int]]:
+    """Serial numbers and Unix times, as pandas saves an index without a name."""
+    has_corner = len(head[0]) > 1 and not _label(head[0][0]) and is_text(head[0][1])
+    return {0: runs} if has_corner and (runs := _runs_below(head, 0, 0, (5, 9, 10, 12, 13))) else {}
+
+
+def _runs_below(head: list[list[Cell]], row: int, column: int, lengths: tuple[int, ...]) -> list[int]:
+    below = {n: tidy(cells[column]) for n, cells in enumerate(head) if n > row and column < len(cells)}
+    runs = [n for n, text in below.items() if run_length(text) in lengths]
+    return (
+        runs if len(runs) > sum(map(bool, below.values())) / 2 and len({below[n] for n in runs}) > 1 else []
+    )
 
 
 def _merit(head: list[list[Cell]], column: int, rows: list[int]) -> tuple[bool, bool, bool, bool, int]:

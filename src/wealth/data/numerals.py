@@ -16,11 +16,11 @@ from wealth.errors import InputError
 
 _MISSING = re.compile(
     r"[-\u2010-\u2015\u2212.?]*|null|none|nil|nan|nat|<na>|n[./]?[adv]\.?|k\.a\.|missing|#[^\d]*|#div/0!"
-    r"|\\n|[$€£] *-",
+    r"|\\n|[$€£] *-|[\d.,:/]+ (dividend|stock splits?)",
     re.I,
 )
 CURRENCY = (
-    r"(?:[A-Z]{0,3}\$|[€£¥￥₹₽₩₺₪₫฿₴₦円元원]|zł|kr\.?|Kč|Ft|Rp\.?|Rs\.?|Fr\.|руб\.?|TL|GBp|GBX|USD|EUR|GBP|BRL|CHF"
+    r"(?:[A-Z]{0,3}\$|[€£¥￥₹₽₩₺₪₫฿₴₦円元원]|zł|kr\.?|Kč|Ft|Rp\.?|Rs\.?|Fr\.|руб\.?|р\.|p|TL|GBp|GBX|USD|EUR|GBP|BRL|CHF"
     r"|JPY|CAD|AUD|NZD|CNY|HKD|SGD|INR|MXN|SEK|NOK|DKK|PLN|CZK|HUF|RUB|TRY|ZAR|KRW|IDR|ARS|CLP|COP)"
 )
 _DRESSED = re.compile(
@@ -29,7 +29,11 @@ _DRESSED = re.compile(
     rf" ?(?:%|{CURRENCY})?(?P<after>\)?)",
     re.ASCII | re.I,
 )
-_ASCII = str.maketrans("\u2212\u2013\xa0\u202f\u2009\u2019", "--   '", "\u200e\u200f\u200b")
+_ASCII: dict[int, Any] = {
+    **str.maketrans("\u2212\u2013\xa0\u202f\u2009\u2019", "--   '", "\u200e\u200f\u200b"),
+    **str.maketrans("\uff0e\uff0c\u066b\u066c", ".,.,"),
+    **{zero + digit: str(digit) for zero in (0xFF10, 0x660, 0x6F0) for digit in range(10)},  # wide, Arabic
+}
 _LONGEST = 60
 
 

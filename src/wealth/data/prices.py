@@ -11,8 +11,9 @@ from wealth.data import limits
 from wealth.data.checks import warn_of_oddities
 from wealth.data.extraction import Extract, Extractor
 from wealth.data.formats import grids
+from wealth.data.grid import Grid
 from wealth.data.labels import name_key, name_of_file
-from wealth.data.layout import find_layout, no_table
+from wealth.data.layout import Layout, find_layout, no_table
 from wealth.data.notes import Notes, quoted, some, warn_of
 from wealth.data.options import Options, spelled
 from wealth.data.shapes import Shaper
@@ -61,7 +62,7 @@ def read_prices(
     encoding : str, optional
         The encoding of text without a byte-order mark, such as "cp1251".
     sheet : str, optional
-        The sheet of a workbook. By default the first that has dated rows.
+        The sheet of a workbook. By default the first that has dated rows, or all if each holds one asset.
 
     Returns
     -------
@@ -93,8 +94,9 @@ def read(source: Source | Iterable[Source], options: Options) -> Reading:
     files: list[Extract] = []
     total = 0
     for each in list_sources(source, notes):
-        files.append(_read_file(each, options, notes))
-        total += files[-1].table.values.size
+        extracts = _read_file(each, options, notes)
+        files += extracts
+        total += sum(extract.table.values.size for extract in extracts)
         limits.PRICES.check(total, "The table of all files")
     _check_fit(files, notes)
     table = _without_empties(join([file.table for file in files], notes), files, notes)
@@ -103,18 +105,38 @@ def read(source: Source | Iterable[Source], options: Options) -> Reading:
     return Reading(table.frame(), files, notes)
 
 
-def _read_file(source: Source, options: Options, notes: Notes) -> Extract:
+def _read_file(source: Source, options: Options, notes: Notes) -> list[Extract]:
+    """The first table of a file, or all the sheets of a workbook that has one for each asset."""
     file = load(source, notes)
-    sheets = grids(file, options, notes)
-    tables = ((sheet, grid, layout) for sheet, grid in sheets if (layout := find_layout(grid)))
-    if (found := next(tables, None)) is None:
+    sheets = [(sheet, grid, find_layout(grid)) for sheet, grid in grids(file, options, notes)]
+    tables = [(sheet, grid, layout) for sheet, grid, layout in sheets if layout is not None]
+    if not tables:
         raise no_table(file.name)
-    sheet, grid, layout = found
-    if unread := [quoted(name) for name, _, _ in tables]:
-        notes.doubt(f"{file.name}: read {quoted(sheet)}, not {some(unread)}. Choose with {spelled('sheet')}.")
+    if len(tables) == 1:
+        sheet, grid, layout = tables[0]
+        name = sheet if sheet and options.sheet else name_of_file(PurePath(file.name).name)
+        return [_read_table(name, grid, layout, options, notes)]
+    if not all(_is_one_asset(*table, options) for table in tables):
+        first, *unread = (quoted(sheet) for sheet, _, _ in tables)
+        notes.doubt(f"{file.name}: read {first}, not {some(unread)}. Choose with {spelled('sheet')}.")
+        del tables[1:]
+    return [_read_table(*table, options, notes) for table in tables]
+
+
+def _is_one_asset(sheet: str, grid: Grid, layout: Layout, options: Options) -> bool:
+    try:
+        shapes = Shaper(layout, grid.name, sheet, options.column, Notes()).shapes()
+    except InputError:
+        return False
+    return [(shape.description, shape.assets[0][0]) for shape in shapes if shape.assets] == [
+        ("one asset", sheet)
+    ]
+
+
+def _read_table(name: str, grid: Grid, layout: Layout, options: Options, notes: Notes) -> Extract:
+    """`name` is for an asset that the table does not name."""
     if titles := [" ".join(filter(None, row)) for row in layout.above[:-1] if sum(map(bool, row)) == 1]:
         notes.guess(f"{grid.name}: passed over the title {some(map(quoted, titles), 2)}.")
-    name = sheet if unread or (sheet and options.sheet) else name_of_file(PurePath(file.name).name)
     shapes = Shaper(layout, grid.name, name, options.column, notes).shapes()
     extract = Extractor(grid, layout, shapes, options, notes).extract()
     if extract.shape == "one asset" and extract.table.names == [name]:

@@ -14,7 +14,9 @@ from wealth.errors import InputError
 
 BASE = 100.0
 _MISSING_CODES = (-99.99, -999.0)
-_FRENCH_TITLE = re.compile(r"(CRSP|Bloomberg) database|indicated by -99\.99|Weighted Returns|French", re.I)
+_FRENCH_TITLE = re.compile(
+    r"\d (CRSP|Bloomberg) database|indicated by -99\.99|(Value|Equal) Weighted Returns", re.I
+)
 _FACTORS = {"mkt-rf", "smb", "hml", "rmw", "cma", "mom"}
 _ASSETS_LOOKED_AT = 40
 _ENOUGH_VALUES = 8
@@ -34,6 +36,7 @@ class Hints:
     percent: bool = False  # in the cells, the labels or the title
     labelled: bool = False  # as returns
     mentioned: bool = False  # returns, in the title or the file's name
+    total: bool = False  # "total return" also names an index
     log: bool = False
 
 
@@ -44,33 +47,41 @@ def is_french(titles: str) -> bool:
 
 def recognise(table: Table, hints: Hints, file: str, notes: Notes) -> str:
     """What the numbers are, as one of the choices of `values`."""
-    sample = table.values[:: -(-len(table.values) // _ASSETS_LOOKED_AT)]
-    if sample.size and not hints.labelled and not hints.percent and _plainly_prices(sample):
-        return "prices"
-    coded = bool(np.isin(sample, _MISSING_CODES).any())
-    series = [kept for row in sample if len(kept := row[~np.isnan(row) & ~np.isin(row, _MISSING_CODES)])]
+    sample = table.values[:: -(-len(table.values) // _ASSETS_LOOKED_AT) or 1]
+    coded = np.isin(sample, _MISSING_CODES)
+    series = [
+        kept
+        for row, usable in zip(sample, ~coded & ~np.isnan(sample), strict=True)
+        if len(kept := row[usable])
+    ]
     if not series:
         return "prices"
     numbers = np.concatenate(series)
     levels = [row for row in series if _is_level(row)]
+    is_long = len(numbers) >= _ENOUGH_VALUES * len(series)
+    is_index = is_long and len(levels) == len(series) and numbers.min() > 2
     signed = np.mean(numbers < 0) >= 0.1 and len(levels) <= len(series) / 2
-    stated = hints.labelled or hints.mentioned
-    if hints.percent or (signed and (hints.french or coded)):
+    if hints.percent or (hints.french and not is_index) or (signed and coded.any()):
         return "percent-returns"
     if signed and all(np.median(row) < 3 for row in levels):  # an interest rate is a small level
-        if stated or len(numbers) >= _ENOUGH_VALUES or np.abs(numbers).max() < 0.5:
+        if hints.labelled or hints.mentioned or len(numbers) >= _ENOUGH_VALUES or np.abs(numbers).max() < 0.5:
             return _scale(series, table.days, hints, file, notes)
-    elif numbers.min() >= 0:
-        jumpy = (hints.mentioned or not levels) and numbers.max() < 0.5 and len(numbers) > len(series)
-        if hints.labelled or jumpy or all(map(_is_gross_return, series)):
+    elif numbers.min() >= 0 and not (is_index and (hints.total or not hints.labelled)):
+        jumpy = not levels and len(numbers) > len(series)
+        small = numbers.max() < (0.5 if is_long else 1.5)
+        if hints.mentioned:
+            could_be_returns = jumpy or small
+        else:
+            could_be_returns = jumpy and numbers.max() < 0.5
+        if hints.labelled or could_be_returns or (is_long and _are_gross_returns(series)):
             raise _undecided(file, "could be returns or prices", *CHOICES["values"])
-    elif hints.labelled:
+        if jumpy and is_long:
+            notes.doubt(
+                f"The numbers in {file} jump about as prices do not. If they are none, set {spelled('values')}."
+            )
+    elif hints.labelled and not is_index:
         return _scale(series, table.days, hints, file, notes)
     return "prices"
-
-
-def _plainly_prices(sample: Floats) -> bool:
-    return not (sample < 0).any() and bool((sample > 2).any())
 
 
 def _is_level(row: Floats) -> bool:
@@ -78,11 +89,13 @@ def _is_level(row: Floats) -> bool:
     return len(row) > 1 and bool(np.median(np.abs(np.diff(row))) < 0.25 * np.median(row))
 
 
-def _is_gross_return(row: Floats) -> bool:
+def _are_gross_returns(series: list[Floats]) -> bool:
     """Whether numbers jump about 1 without memory, by more than a pegged price would."""
-    if len(row) < 20 or abs(np.median(row) - 1) > 0.1 or row.std() < 0.002:
+    if not all(
+        row.min() < 1 < row.max() and abs(np.median(row) - 1) < 0.1 and row.std() > 0.002 for row in series
+    ):
         return False
-    return bool(np.diff(row).var() > 1.2 * row.var())
+    return bool(np.mean([np.diff(row).var() / row.var() for row in series]) > 1.2)
 
 
 def _scale(series: list[Floats], days: np.ndarray, hints: Hints, file: str, notes: Notes) -> str:

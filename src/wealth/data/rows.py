@@ -13,7 +13,7 @@ from wealth.data.grid import Body, place
 from wealth.data.labels import tidy
 from wealth.data.layout import Layout
 from wealth.data.notes import Notes, quoted, rows_named
-from wealth.data.numerals import is_number, is_text
+from wealth.data.numerals import is_missing, is_number, is_text
 from wealth.errors import InputError
 
 _MOST_NOTES = 100_000
@@ -54,7 +54,7 @@ class RowSorter:
                 title = None
             if texts in header and (title is None or not any(texts[1:])):
                 pass  # exports pasted one under another
-            elif texts in header or (position < last_dated and all(map(is_text, texts[1:]))):
+            elif texts in header or (position < last_dated and _are_labels(texts[1:])):
                 end = position if title is None else title
                 break
             elif any(map(is_number, texts[1:])):
@@ -97,7 +97,13 @@ class RowSorter:
                 raise InputError(
                     f"{self.file} ends in the middle of row {short[0]}. Download it again, or remove that row."
                 )
-            self.notes.doubt(
-                f"{self.file}, {rows_named(list(short))}: fewer cells than the header has. The last columns "
-                "were taken to be empty; if a cell is missing further left, prices have shifted."
-            )
+            priced = ~body.cells.loc[short, self.numeric].map(is_missing).all(axis=1)
+            if priced.any():
+                self.notes.doubt(
+                    f"{self.file}, {rows_named(list(short[priced]))}: fewer cells than the header has. The last "
+                    "columns were taken to be empty; if a cell is missing further left, prices have shifted."
+                )
+
+
+def _are_labels(texts: tuple[str, ...]) -> bool:
+    return sum(map(is_text, texts)) > len(texts) / 2 and not any(map(is_number, texts))

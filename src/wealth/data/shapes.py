@@ -2,11 +2,13 @@
 
 from collections import defaultdict
 from dataclasses import dataclass, field
-from itertools import accumulate, pairwise
+from itertools import pairwise
 from typing import NamedTuple
 
+from wealth.data import headers, words
 from wealth.data.bars import unlabelled_close
-from wealth.data.labels import Field, field_of, is_date_label, name_key, split_labels, symbol_rank, tidy
+from wealth.data.date_cells import date_parts
+from wealth.data.labels import Field, field_of, is_date_label, is_like_ticker, name_key, symbol_rank, tidy
 from wealth.data.layout import Layout
 from wealth.data.notes import Notes, quoted, some
 from wealth.data.numerals import is_number, is_text
@@ -55,29 +57,30 @@ class Shaper:
         blocks = [(start, list(range(start + 1, end))) for start, end in pairwise([*starts, layout.width])]
         priced = [any(self._has_numbers(position) for position in columns) for _, columns in blocks]
         labels = [layout.label(position) for position in others if layout.label(position)]
-        one_price = len(set(labels)) == len(labels) and self._is_field_row(labels)
+        one_price = len(set(labels)) == len(labels) and headers.is_field_row(labels, self.chosen)
         if all(priced) and not one_price:
             self.notes.guess(
                 f"{self.file}: {len(blocks)} tables stand side by side, each with its own dates."
             )
             return [self._shape(start, columns) for start, columns in blocks]
         date = next((start for start in starts if is_date_label(layout.label(start))), starts[0])
-        self.notes.doubt(f"{self.file} has several columns of dates. Column {date + 1} was used.")
+        agree = all(len({date_parts(tidy(row[start])) for start in starts}) == 1 for row in layout.rows)
+        record = self.notes.guess if agree else self.notes.doubt
+        record(f"{self.file} has several columns of dates. Column {date + 1} was used.")
         return [self._shape(date, others)]
 
     def _has_numbers(self, position: int) -> bool:
         return any(is_number(row[position]) for row in self.layout.rows)
 
     def _shape(self, date: int, columns: list[int]) -> Shape:
-        header = self._header(date, columns)
+        header = headers.header_rows(self.layout, date, columns)
         labels = header[-1] if header else [""] * self.layout.width
         columns = [position for position in columns if not self._is_counter(position, date, labels[position])]
         text = [c for c in columns if not self._has_numbers(c) and any(map(is_text, self.layout.column(c)))]
         symbol = self._symbol_column(columns, text, labels)
         apart = {*text, symbol}
-        numeric = [
-            c for c in columns if c not in apart and (self._has_numbers(c) or any(r[c] for r in header))
-        ]
+        labelled = {c for c in columns if labels[c] or (c > date and any(row[c] for row in header))}
+        numeric = [c for c in columns if c not in apart and (c in labelled or self._has_numbers(c))]
         if not numeric:
             raise InputError(
                 f"{self.file} has no numbers beside its dates{self._example(text)}. Check the file."
@@ -85,7 +88,7 @@ class Shaper:
         shape = self._by_header(header, date, numeric, long=symbol is not None)
         shape.date, shape.symbol = date, symbol
         if symbol is not None:
-            shape.description = "long"
+            shape.description, shape.left_out = "long", []
         elif len(shape.assets) == 1 and text:
             shape.spare_symbol = text[0]
         if shape.description == "wide":
@@ -94,16 +97,6 @@ class Shaper:
             known = some(dict.fromkeys(quoted(row[c]) for row in header for c in numeric if row[c]), 12)
             raise InputError(f"{self.file} has no column {quoted(self.chosen)}. Choose one of {known}.")
         return shape
-
-    def _header(self, date: int, columns: list[int]) -> list[list[str]]:
-        """The lowest row of labels, and the rows above it that are not titles such as "Currency, USD"."""
-
-        def is_header(row: list[str]) -> bool:
-            corner, count = row[date], sum(bool(row[position]) for position in columns)
-            return not corner or symbol_rank(corner) is not None or count > 1
-
-        rows = [row for row in self.layout.above if any(row[position] for position in columns)][-4:]
-        return [*filter(is_header, rows[:-1]), *rows[-1:]]
 
     def _example(self, text: list[int]) -> str:
         return "".join(
@@ -127,7 +120,7 @@ class Shaper:
         for position in sorted(ranks, key=ranks.__getitem__):
             cells = [tidy(cell) for cell in self.layout.column(position)]
             coded = all(cell.isdigit() for cell in cells) and " " not in labels[position]
-            if any(map(is_text, cells)) and (position in text or has_prices):
+            if any(cell == "NA" or is_text(cell) for cell in cells) and (position in text or has_prices):
                 return position
             if coded and has_prices and len(columns) > 1:
                 return position
@@ -136,63 +129,32 @@ class Shaper:
     def _by_header(self, header: list[list[str]], date: int, numeric: list[int], long: bool) -> Shape:
         rows = [[row[position] for position in numeric] for row in header]
         labels = rows[-1] if rows else [""] * len(numeric)
-        if not long and (pairs := self._stacked(rows) or self._joined(labels)):
+        if not long and (
+            pairs := headers.stacked_pairs(rows, self.chosen) or headers.joined_pairs(labels, self.chosen)
+        ):
             return self._by_field("wide, by field and asset", numeric, pairs)
-        if self._is_field_row(labels) and (long or not self._repeats_best(labels)):
-            name = self._name_above(date, numeric) or self._chosen_name(labels) or self.default_name
+        if long:
+            has_fields = any(field_of(label, self.chosen) not in (None, Field.OTHER) for label in labels)
+        else:
+            has_fields = headers.is_field_row(labels, self.chosen)
+            has_fields &= not headers.repeats_one_field(labels, self.chosen)
+        if has_fields:
+            name = self._name_above(date, numeric) or self._chosen_name(numeric, labels) or self.default_name
             return self._by_field("one asset", numeric, [(label, name) for label in labels])
         if long or not any(labels):
             return self._unlabelled(numeric, labels)
-        names = self._names(rows)
-        if not self.chosen and unlabelled_close([self.layout.column(c) for c in numeric[:4]], len(numeric)):
+        names = headers.asset_names(rows)
+        if not self.chosen and unlabelled_close(self.layout, numeric) is not None:
             return self._unlabelled(numeric, labels)
         if len(names) > 1 and all(field_of(name) is Field.OTHER for name in names):
             raise self._no_price_column(names)
         columns = [Column(position, name) for position, name in zip(numeric, names, strict=True)]
-        named = [(column.label, [column]) for column in columns if column.label]
-        return Shape("wide", named, left_out=[column for column in columns if not column.label])
-
-    def _is_field_row(self, labels: list[str]) -> bool:
-        """Whether labels name fields, not assets. LOW, OPEN and NAV are tickers too."""
-        filled = [label for label in labels if label]
-        fields = {label: kind for label in set(filled) if (kind := field_of(label, self.chosen)) is not None}
-        if not fields or min(fields.values()) is Field.OTHER:
-            return False
-        sure = any(len(label) > 4 or not label.isupper() for label in fields)
-        count = sum(label in fields for label in filled)
-        return (
-            count == len(filled)
-            or Field.CHOSEN in fields.values()
-            or (sure and (len(fields) >= 3 or 2 * count >= len(filled)))
+        named = [(column.label, [column]) for column in columns if _may_be_asset(column.label)]
+        if not named:
+            raise self._no_price_column(names)
+        return Shape(
+            "wide", named, left_out=[column for column in columns if not _may_be_asset(column.label)]
         )
-
-    def _repeats_best(self, labels: list[str]) -> bool:
-        """Whether labels such as "Close (USD)" and "Close (EUR)" differ by more than their field."""
-        kinds = [field_of(label, self.chosen) for label in labels]
-        return len(labels) > 1 and len(set(kinds)) == 1 and all("(" in label for label in labels)
-
-    def _stacked(self, rows: list[list[str]]) -> list[tuple[str, str]] | None:
-        """(field, asset) for each column, from a row of fields and a row of assets in either order."""
-        if len(rows) < 2:
-            return None
-        is_fields = [self._is_field_row(row) for row in rows]
-        fields = next((row for row, found in zip(rows[::-1], is_fields[::-1], strict=True) if found), None)
-        if fields is None:
-            return None
-        for names in (row for row, found in zip(rows[::-1], is_fields[::-1], strict=True) if not found):
-            pairs = list(zip(_unmerged(fields), _unmerged(names), strict=True))
-            is_title = len(set(filter(None, names))) == 1 and not all(names)
-            if names[0] and fields[0] and not is_title and len(set(pairs)) > 0.75 * len(pairs):
-                return pairs
-        return None
-
-    def _joined(self, labels: list[str]) -> list[tuple[str, str]] | None:
-        """(field, asset) for each column, from labels that hold both."""
-        pairs = split_labels(labels, self.chosen)
-        if pairs is None or all(field_of(label) is not None for label in labels):
-            return None
-        kinds = {field_of(label, self.chosen) for label, _ in pairs}
-        return None if kinds in ({Field.OTHER}, {Field.PRICE}) else pairs  # "Low Vol"; "Gold Price"
 
     def _name_above(self, date: int, numeric: list[int]) -> str | None:
         """The name in a title row such as "Security, AAPL US Equity", or above one of several tables."""
@@ -202,9 +164,11 @@ class Shaper:
             return next((c for c in cells if c and field_of(c) is None and not is_date_label(c)), None)
         return next((row[1] for row in above if row[1] and symbol_rank(row[0]) in (0, 1)), None)
 
-    def _chosen_name(self, labels: list[str]) -> str | None:
+    def _chosen_name(self, numeric: list[int], labels: list[str]) -> str | None:
         """The chosen column's own label, if it is one asset among others."""
         if self.chosen is None or any(field_of(label) is not None for label in labels):
+            return None
+        if unlabelled_close(self.layout, numeric) is not None:
             return None
         return next(label for label in labels if field_of(label, self.chosen) is Field.CHOSEN)
 
@@ -216,6 +180,7 @@ class Shaper:
             usable = kind is Field.CHOSEN if self.chosen else kind not in (None, Field.OTHER)
             assets[name] += [Column(position, label, kind)] * usable
         shape = Shape(description, [])
+        assets.pop("", None)
         for name, columns in assets.items():
             if columns:
                 columns.sort(key=lambda column: column.kind or 0)
@@ -223,11 +188,20 @@ class Shaper:
                 shape.assets.append((name, columns))
             elif not self.chosen:
                 self.notes.doubt(f"{self.file}: {quoted(name)} has no column of closes and was left out.")
-        if not self.chosen and sum(kind is not None for kind in kinds.values()) == 1:
-            shape.left_out = [
-                Column(c, p[0]) for c, p in zip(numeric, pairs, strict=True) if kinds[p[0]] is None
-            ]
+        if not self.chosen:
+            is_lone = sum(kind is not None for kind in kinds.values()) == 1
+            unknown = [(at, *pair) for at, pair in zip(numeric, pairs, strict=True) if kinds[pair[0]] is None]
+            shape.left_out = [Column(at, label) for at, label, name in unknown if is_lone or not name]
+            if Field.ADJUSTED not in kinds.values() and not is_lone:
+                self._warn_of_other_closes([label for _, label, _ in unknown])
         return shape
+
+    def _warn_of_other_closes(self, labels: list[str]) -> None:
+        if closes := {quoted(label) for label in labels if words.CLOSE.intersection(words.words_of(label))}:
+            self.notes.doubt(
+                f"{self.file}: {some(sorted(closes))} was not read. "
+                f"If it is the adjusted close, name it with {spelled('column')}."
+            )
 
     def _refuse_twins(self, columns: list[Column]) -> None:
         best = columns[0]
@@ -239,21 +213,13 @@ class Shaper:
                     f"{quoted(best.label)} and differ. Put each asset's name above its prices."
                 )
 
-    def _names(self, rows: list[list[str]]) -> list[str]:
-        """The lowest header row that tells the columns apart: a row of units may lie under the names."""
-        distinct = [len(set(filter(None, row))) for row in rows]
-        if len(rows) > 1 and distinct[-1] < max(distinct) and distinct[-1] <= len(rows[-1]) / 2:
-            return next(row for row in reversed(rows) if len(set(filter(None, row))) == max(distinct))
-        return rows[-1]
-
     def _unlabelled(self, numeric: list[int], labels: list[str]) -> Shape:
         """One asset, or a long table, whose labels do not say which column holds the closes."""
         index = 0
         if len(numeric) > 1:
-            close = unlabelled_close([self.layout.column(c) for c in numeric[:4]], len(numeric))
-            if close is None:
+            if (close := unlabelled_close(self.layout, numeric)) is None:
                 raise self._no_price_column(labels)
-            index = close - 1
+            index = numeric.index(close)
             self.notes.doubt(
                 f"{self.file}: the numbers look like one asset's open, high, low and close, and column "
                 f"{numeric[index] + 1} was taken as the close. Name another with {spelled('column')}."
@@ -269,6 +235,5 @@ class Shaper:
         )
 
 
-def _unmerged(row: list[str]) -> list[str]:
-    """A merged cell of a spreadsheet keeps its text in its first column only."""
-    return list(accumulate(row, lambda before, cell: cell or before))
+def _may_be_asset(label: str) -> bool:
+    return bool(label) and (is_like_ticker(label) or words.fold(label) not in words.NO_ASSET)

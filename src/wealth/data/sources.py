@@ -20,7 +20,7 @@ from wealth.errors import InputError
 Source = str | os.PathLike[str] | IO[str] | IO[bytes]
 
 ZIP, OLD_EXCEL, PARQUET = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1"
-_UNPACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
+_UNPACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 _SUFFIXES = set(".csv .tsv .tab .txt .xlsx .xlsm .xls .ods .parquet .pq .gz .bz2 .xz .zip".split())  # noqa: SIM905
 _NOT_DATA = (".", "~$", "__macosx", "readme", "license", "licence", "notice")
 _BLOCK = 2**22

@@ -24,13 +24,13 @@ def words_of(label: str) -> tuple[str, ...]:
 
 
 def _words(text: str) -> frozenset[str]:
-    return frozenset(fold(text).split())
+    return frozenset(_WORD.findall(fold(text)))
 
 
 DATE = _words("""
     date dates day time timestamp datetime period month year week tradedate datadate caldt yyyymm yyyymmdd
     data fecha datum dato tag jour dia mes ano tarih tanggal tarikh ngày päivämäärä dátum дата ημερομηνία
-    日期 交易日期 时间 日付 日付け 날짜 일자 تاريخ التاريخ תאריך
+    日期 交易日期 时间 日付 日付け 날짜 일자 تاريخ التاريخ תאריך วันเดือนปี
 """)
 
 # From the best name for an asset to the worst.
@@ -51,18 +51,20 @@ SYMBOL = (
 )
 
 CLOSE = _words("""
-    close closing last settle settlement nav prc prccd fechamento fech último última ultimo cierre dernier
-    clôture fermeture schluss schlusskurs zuletzt letzter chiusura slot slotkoers laatste zamknięcie ostatnio
-    kapanış şimdi son terakhir penutupan tutup senaste stängning stängningskurs slutkurs siste sluttkurs
-    sidste viimeisin закрытие закрытия закр посл τελευταία κλείσιμο cuối đóng 收盘 收盘价 收市 收盤 收盤價 終値
-    종가 اخر إغلاق
+    close closing settle settlement nav prc prccd quota fechamento fech cierre clôture clot fermeture schluss
+    schlusskurs chiusura slot slotkoers zamknięcie kapanış penutupan tutup stängning stängningskurs slutkurs
+    sluttkurs závěr záró закрытие закрытия закр κλείσιμο đóng 收盘 收盘价 收市 收盤 收盤價 終値 종가 إغلاق
+""")
+LAST = _words("""
+    last último última ultimo dernier zuletzt letzter laatste ostatnio şimdi son terakhir senaste siste sidste
+    viimeisin посл τελευταία cuối اخر אחרון ล่าสุด
 """)
 PRICE = _words("""
     price prices px value preço preços precio precios prix cours kurs koers preis prezzo prezzi cena fiyat
-    harga pris cotação cotización cota valor цена курс τιμή giá 价格 価格 基準価額 가격 سعر שער
+    harga pris cotação cotización cota valor ár цена курс τιμή giá 价格 価格 基準価額 가격 سعر שער
 """)
 ADJUSTED = _words("""
-    adj adjusted ajust ajustado ajustada ajusté ajustée aj aggiustata rettificata bereinigt bereinigter
+    adj adjusted ajust ajus ajustado ajustada ajusté ajustée aj aggiustata rettificata ber bereinigt bereinigter
     angepasst adjustiert скорр 調整後 복권 수정
 """)
 ADJUSTED_CLOSE = _words(
@@ -84,12 +86,21 @@ OTHER_FIELD = _words("""
     откр открытие открытия макс мин максимум минимум объём изм άνοιγμα υψηλό χαμηλό mở cao thấp kl
     开盘 开盘价 開市 高 低 最高 最低 最高价 最低价 交易量 成交量 成交额 涨跌幅 始値 高値 安値 出来高 変化率
     시가 오픈 고가 저가 거래량 변동
+    pre outstanding öffnen abrir alto baixo basso aperto élevé faible åben høj lav ændring avaus ylin alin muutos
+    otevření maximum minimum objem změna nyitó forgalom változás
+    الفتح أعلى أدنى الحجم التغير פתיחה גבוה נמוך נפח שינוי ราคาเปิด สูงสุด ต่ำสุด ปริมาณ เปลี่ยน
 """)
 # These qualify a field without changing which it is: "Fechamento ajust p/ prov Em moeda orig".
 QUALIFIER = _words("""
     of the in by for per de do da di del du en em p prov moeda moneda orig currency cas plus lần cửa
-    official daily monthly total simple log stock share unit gross net usd eur gbp brl
+    official daily monthly total simple log stock share shares unit gross net usd eur gbp brl tot dvds vl market
 """)
+
+NO_ASSET = _words("volume volumen dividend dividends year month week weekday day")
+"""Columns that people add to a table of several assets."""
+UNIT = _words("currency ccy unit units shares % moeda moneda devise währung valuta")
+DECIMAL_COMMA_DATE = _words("data fecha datum dato tarih tanggal dátum дата")
+"""What "date" is in languages that write a decimal comma."""
 
 SHARES = _words("""
     shares share quantity qty units quantidade qtd qtde cotas cantidad títulos acciones quantité parts stück
@@ -147,5 +158,5 @@ MONTH = _month_numbers()
 DATE_FILLER = _abbreviations(_WEEKDAYS, 2) | _words("de del of st nd rd th er feira г 年 月 日 년 월 일 m")
 
 KNOWN = frozenset[str]().union(
-    DATE, *SYMBOL, CLOSE, PRICE, ADJUSTED, ADJUSTED_CLOSE, RETURN, OTHER_FIELD, SHARES, MONEY, MONTH
+    DATE, *SYMBOL, CLOSE, LAST, PRICE, ADJUSTED, ADJUSTED_CLOSE, RETURN, OTHER_FIELD, SHARES, MONEY, MONTH
 )
