@@ -14,12 +14,10 @@ from wealth._text import money, percent, plain
 from wealth.errors import InputError, WealthWarning
 from wealth.models._values import by_name, is_keyed, number
 from wealth.models.holdings import as_amounts, listed, positions, split_amounts
-from wealth.models.limits import CVaRLimit
-from wealth.models.model import CASH, Model
-from wealth.models.objectives import MinRisk
+from wealth.models.model import CASH
 from wealth.models.problem import Problem
 from wealth.models.trading import MATERIAL, money_at_stake
-from wealth.risk import tail_shares
+from wealth.rounding import round_to_lots
 
 if TYPE_CHECKING:
     from wealth.policy import Holdings, Policy
@@ -66,7 +64,9 @@ class Orders:
 
     def __repr__(self) -> str:
         table = self.table.rename(index=plain).to_string(float_format=money) if len(self.table) else ""
-        risk = self.risk.to_string(float_format=lambda share: percent(share, 2), na_rep="-", index_names=False)
+        risk = self.risk.to_string(
+            float_format=lambda share: percent(share, 2), na_rep="-", index_names=False
+        )
         return "\n".join(filter(None, [self._headline(), table, risk]))
 
     def _repr_html_(self) -> str:
@@ -76,35 +76,15 @@ class Orders:
 
 def orders(
     policy: "Policy",
-    holdings: "Holdings | None" = None,
+    holdings: "Holdings | None",
     *,
-    shares: ByName | None = None,
-    prices: ByName | pd.DataFrame | None = None,
-    lot: float | ByName | None = None,
-    date: int = 0,
-    regime: int | None = None,
+    shares: ByName | None,
+    prices: ByName | pd.DataFrame | None,
+    lot: float | ByName | None,
+    date: int,
+    regime: int | None,
 ) -> Orders:
-    """The orders that carry out `policy.decide`. They never spend more than there is.
-
-    Parameters
-    ----------
-    holdings : mapping or Series by asset name, or float, optional
-        Money on arrival, as for `decide`. At date 0, with no `shares` either, the policy's `initial`.
-    shares : mapping or Series by asset name, optional
-        Positions counted in shares, beside those in `holdings`.
-    prices : mapping, Series or DataFrame, optional
-        The price of a share by asset name. Of a table of prices, each asset's last one is used.
-    lot : float, or mapping or Series by asset name, optional
-        Trade multiples of this many shares: 1 for whole shares. Assets that a mapping leaves out, or gives
-        0, trade in any fraction. A position can always be closed, whatever its size.
-    date, regime : int
-        As for `decide`.
-
-    Warns
-    -----
-    WealthWarning
-        If rounding to lots takes the portfolio past a limit.
-    """
+    """See `Policy.orders`."""
     problem = policy._problem
     if prices is None and (shares is not None or lot is not None):
         raise InputError("Shares and lots need the price of a share: pass prices=, by asset name.")
@@ -122,8 +102,6 @@ def orders(
     if prices is not None:
         _check_priced(problem, (change != 0) & np.isnan(quotes))
     if lots.any() and change.any():
-        from wealth.rounding import round_to_lots
-
         change, cash = round_to_lots(held[risky], change, np.nan_to_num(lots * quotes), cost, cash)
     after = np.append(held[risky] + change, cash)
 
@@ -136,23 +114,6 @@ def orders(
         pd.Series(after, pd.Index([*policy.tree.assets, CASH], name="asset"), name="money"),
         risk,
     )
-
-
-def reported_confidence(model: Model) -> float:
-    """The confidence at which to state a model's CVaR: its own, or else 0.95."""
-    parts = (*model.limits, model.objective)
-    return next((part.confidence for part in parts if isinstance(part, CVaRLimit | MinRisk)), 0.95)
-
-
-def portfolio_risk(problem: Problem, date: int, regime: int, amounts: Floats, tail: float) -> float:
-    """The mean loss in the worst `tail` of a period, as a fraction of wealth; NaN if there is no wealth.
-
-    An amount past the problem's assets is idle cash.
-    """
-    gross, _, chances = problem.branches[date]
-    losses = (1 - gross) @ amounts[: gross.shape[1]]
-    total = amounts.sum()
-    return float(tail_shares(losses, chances[regime], tail) @ losses / total) if total > 0 else np.nan
 
 
 def _quotes(prices: Any, problem: Problem) -> Floats:
@@ -225,22 +186,21 @@ def _table(problem: Problem, change: Floats, quotes: Floats | None) -> pd.DataFr
 
 
 def _risk_table(problem: Problem, date: int, regime: int, planned: Floats, ordered: Floats) -> pd.DataFrame:
-    caps: dict[float, float] = {}
-    for limit in problem.risk_limits:
-        caps[limit.tail] = min(caps.get(limit.tail, np.inf), limit.cap[date])
-    caps.setdefault(1 - reported_confidence(problem.model), np.nan)
+    tails = {1 - problem.confidence, *(limit.tail for limit in problem.risk_limits)}
     rows = {
         f"CVaR {100 * (1 - tail):g} %" if tail else "worst loss": [
-            caps[tail],
-            *(portfolio_risk(problem, date, regime, amounts, tail) for amounts in (planned, ordered)),
+            problem.caps(tail)[date],
+            *(problem.risk(date, regime, amounts, tail) for amounts in (planned, ordered)),
         ]
-        for tail in sorted(caps, reverse=True)
+        for tail in sorted(tails, reverse=True)
     }
     table = pd.DataFrame.from_dict(rows, orient="index", columns=["limit", "planned", "ordered"])
     return table.rename_axis("measure")
 
 
-def _breaches(problem: Problem, date: int, risk: pd.DataFrame, planned: Floats, after: Floats) -> Iterator[str]:
+def _breaches(
+    problem: Problem, date: int, risk: pd.DataFrame, planned: Floats, after: Floats
+) -> Iterator[str]:
     """The limits that the ordered portfolio breaks and the planned one does not."""
     for measure, (limit, before, ordered) in zip(risk.index, risk.to_numpy(), strict=True):
         if ordered > limit + _UNSEEN and ordered > before + _UNSEEN:
@@ -248,7 +208,9 @@ def _breaches(problem: Problem, date: int, risk: pd.DataFrame, planned: Floats, 
     if planned.sum() <= 0 or after.sum() <= 0 or date not in problem.next_trade:
         return
     weights = (after / after.sum())[: len(problem.assets)]
-    bounded = list(zip(map(repr, problem.assets), weights, problem.lower[date], problem.upper[date], strict=True))
+    bounded = list(
+        zip(map(repr, problem.assets), weights, problem.lower[date], problem.upper[date], strict=True)
+    )
     bounded += [
         (f"the group {group.name!r}", weights @ group.members, group.lower[date], group.upper[date])
         for group in problem.groups

@@ -1,6 +1,7 @@
 """A solved plan: today's portfolio, and a rule for every later decision."""
 
 import html
+import os
 import warnings
 from collections import Counter
 from collections.abc import Callable, Mapping
@@ -19,12 +20,11 @@ from wealth.models._values import whole
 from wealth.models.holdings import as_amounts, split_amounts
 from wealth.models.model import Model
 from wealth.models.problem import Problem
+from wealth.orders import ByName, Orders, orders
 from wealth.scenarios.generator import Generator
 from wealth.scenarios.tree import ScenarioTree
 from wealth.simulation import Simulation
 from wealth.validation import validate
-
-__all__ = ["Policy", "PolicyState"]
 
 MAX_SIMULATED_AMOUNTS = 250_000_000
 """Paths x periods x (assets + 8): 2 GB."""
@@ -146,6 +146,39 @@ class Policy:
             warnings.warn(f"At date {date} {notice}.", WealthWarning, stacklevel=2)
         return self._by_asset(money, "money")
 
+    def orders(
+        self,
+        holdings: Holdings | None = None,
+        *,
+        shares: ByName | None = None,
+        prices: ByName | pd.DataFrame | None = None,
+        lot: float | ByName | None = None,
+        date: int = 0,
+        regime: int | None = None,
+    ) -> Orders:
+        """The orders that carry out `decide`. They never spend more than there is.
+
+        Parameters
+        ----------
+        holdings : mapping or Series by asset name, or float, optional
+            Money on arrival, as for `decide`. At date 0, with no `shares` either, the policy's `initial`.
+        shares : mapping or Series by asset name, optional
+            Positions counted in shares, beside those in `holdings`.
+        prices : mapping, Series or DataFrame, optional
+            The price of a share by asset name. Of a table of prices, each asset's last one is used.
+        lot : float, or mapping or Series by asset name, optional
+            Trade multiples of this many shares: 1 for whole shares. Assets that a mapping leaves out, or gives
+            0, trade in any fraction. A position can always be closed, whatever its size.
+        date, regime : int
+            As for `decide`.
+
+        Warns
+        -----
+        WealthWarning
+            If rounding to lots takes the portfolio past a limit.
+        """
+        return orders(self, holdings, shares=shares, prices=prices, lot=lot, date=date, regime=regime)
+
     def simulate(self, paths: int = 1000, seed: int = 0) -> Simulation:
         """Run the policy on `paths` random paths through its tree. The same seed gives the same paths."""
         problem = self._problem
@@ -172,7 +205,9 @@ class Policy:
         default. The columns hold CVaR, floor breaches and mean wealth at the period's end, each with its
         standard error, and `over limit`: True where the CVaR is clearly above 1.03 times the limit.
         """
-        return validate(self, market, paths=paths, draws=draws, seed=seed, period=period, confidence=confidence)
+        return validate(
+            self, market, paths=paths, draws=draws, seed=seed, period=period, confidence=confidence
+        )
 
     def train(
         self,
@@ -200,6 +235,12 @@ class Policy:
                 error.date,
             ) from None
         return self
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the policy to one file, for `wealth.load`. Any file there is replaced only by a complete one."""
+        from wealth.storage import save
+
+        save(self, path)
 
     def _run(self, budget: Budget) -> None:
         outcome, facts = self._method.train(budget), self._facts

@@ -79,6 +79,11 @@ class Simulation:
         return pd.DataFrame(held, pd.RangeIndex(len(held), name="path"), self._assets(), copy=True)
 
     @property
+    def expected_wealth(self) -> float:
+        """The expected final wealth. Each period's luck is taken out, so it is steadier than the paths' mean."""
+        return float(self._steadied_wealth()[-1].mean())
+
+    @property
     def chance_of_running_out(self) -> float:
         """The share of paths on which a withdrawal is not paid in full, or losses exceed all wealth."""
         record = self._record
@@ -119,7 +124,7 @@ class Simulation:
     def summary(self) -> "pd.Series[float]":
         """The final wealth's mean and range, the mean costs, and the chances that apply to the model."""
         record, final = self._record, self._record.wealth[-1]
-        figures = {"mean final wealth": final.mean()}
+        figures = {"expected final wealth": self.expected_wealth}
         figures |= {f"{share} % quantile": np.percentile(final, share) for share in (5, 50, 95)}
         figures["mean costs"] = record.costs.sum(axis=0).mean()
         if isinstance(self._problem.model.objective, Goal):
@@ -150,6 +155,17 @@ class Simulation:
     def _share(self, amounts: Floats) -> Floats:
         invested = self._invested()
         return amounts / np.where(invested > 0, invested, np.nan)
+
+    def _steadied_wealth(self) -> Floats:
+        """Has the mean of the wealth at dates 1..T, with far less noise."""
+        record = self._record
+        gains = [
+            (held * (branch.probabilities @ branch.gross - 1)[regimes]).sum(axis=1)
+            for held, regimes, branch in zip(
+                record.holdings, record.regimes, self._problem.branches, strict=True
+            )
+        ]
+        return record.steadied_wealth(np.array(gains))
 
     def _risk_terms(self, objective: MinRisk) -> Floats:
         """The sum over dates of the tree's risk of the portfolio held."""

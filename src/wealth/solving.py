@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from wealth.errors import InfeasibleError, InputError, WealthWarning
 from wealth.methods.base import Budget, NoPlanError, Progress, WashTradeError
 from wealth.methods.state import PolicyState, Relaxed
-from wealth.models._values import percent, whole
+from wealth.models._values import keywords, percent, whole
 from wealth.models.model import Model
 from wealth.models.objectives import MaxWealth
 from wealth.models.problem import Problem
@@ -123,6 +123,12 @@ def solve_quietly(
         "Solved by %s: bound %g, gap %s, stopped by %s", method, policy.bound, policy.gap, policy.stopped_by
     )
     return policy
+
+
+def checked_options(given: Any, what: str, *, seed: bool = False) -> dict[str, Any]:
+    """The options that a loop of solves passes on to each."""
+    known = ("method", "gap", "threads", "max_iterations", "time_limit", "shortcuts")
+    return keywords(given, what, known + ("seed",) * seed)
 
 
 def _attempt(problem: Problem, state: PolicyState, budget: Budget) -> Policy:

@@ -8,9 +8,6 @@ import pandas as pd
 
 from wealth._arrays import Floats
 from wealth.errors import InputError
-from wealth.methods.following import Record
-from wealth.models.limits import CVaRLimit
-from wealth.models.objectives import MinRisk
 from wealth.models.problem import Problem
 from wealth.risk import check_confidence, cvar
 from wealth.scenarios import checks
@@ -53,13 +50,13 @@ def validate(
     """See `Policy.validate`."""
     problem = policy._problem
     fresh = FreshMarket(market, policy.tree, period)
-    tail = 1 - check_confidence(_model_confidence(problem) if confidence is None else confidence)
+    tail = 1 - check_confidence(problem.confidence if confidence is None else confidence)
     _check_sizes(problem, paths, draws, tail)
     # Spawned streams, so that no seed repeats the draws of the tree that was sampled with it.
     to_follow, to_judge = np.random.default_rng(checks.whole_number(seed, "seed", least=0)).spawn(2)
     gross, regimes = zip(*islice(fresh.walk(paths, to_follow), problem.periods), strict=True)
     record = policy._follow(np.stack(gross, axis=1), np.column_stack([*regimes, 0 * regimes[0]]))._record
-    limits, floor_losses = _caps(problem, tail), _caps(problem, 0.0)
+    limits, floor_losses = problem.caps(tail), problem.caps(0.0)
     risks, gains, gain_variances = [], np.zeros(record.gains.shape), np.zeros(problem.periods)
     for date, (returns, known) in enumerate(islice(fresh.walk(draws, to_judge), problem.periods)):
         found = []
@@ -74,19 +71,14 @@ def validate(
             if len(held := held[held.sum(axis=1) > 0]):
                 found.append(_judge(problem, date, regime, held, losses, tail, floor_losses[date]))
         risks.append(_risk_row(found, limits[date], 1 - floor_losses[date]))
-    delivered = _steadied_wealth(record, gains)
-    promised = _promised_wealth(policy, paths, seed)
+    delivered = record.steadied_wealth(gains)
+    promised = policy.simulate(paths, seed)._steadied_wealth()
     table = pd.DataFrame(risks, pd.RangeIndex(problem.periods, name="date"))
     table["promised wealth"], table["delivered wealth"] = promised.mean(axis=1), delivered.mean(axis=1)
     sampling = (promised.var(axis=1, ddof=1) + delivered.var(axis=1, ddof=1)) / paths
     table["wealth error"] = np.sqrt(sampling + gain_variances.cumsum())
     table.attrs.update(confidence=round(1 - tail, 12), paths=paths, draws=draws)
     return table
-
-
-def _model_confidence(problem: Problem) -> float:
-    parts = (*problem.model.limits, problem.model.objective)
-    return next((part.confidence for part in parts if isinstance(part, CVaRLimit | MinRisk)), 0.95)
 
 
 def _check_sizes(problem: Problem, paths: int, draws: int, tail: float) -> None:
@@ -97,12 +89,6 @@ def _check_sizes(problem: Problem, paths: int, draws: int, tail: float) -> None:
             f"{paths:,} paths and {draws:,} draws of this plan need more than {_MOST_RETURNS:,} returns at "
             "once: use fewer, and run several seeds."
         )
-
-
-def _caps(problem: Problem, tail: float) -> Floats:
-    """The tightest cap on the mean loss in `tail` at each date; NaN without one."""
-    caps = [limit.cap for limit in problem.risk_limits if abs(limit.tail - tail) < 1e-12]
-    return np.min(caps, axis=0) if caps else np.full(problem.periods, np.nan)
 
 
 def _judge(
@@ -158,19 +144,3 @@ def _risk_row(regimes: list[_Risk], limit: float, floor: float) -> dict[str, flo
         "floor breaches": np.nan if np.isnan(floor) else mean("breaches"),
         "breaches error": np.nan if np.isnan(floor) else error("breaches", "breaches_error"),
     }
-
-
-def _promised_wealth(policy: "Policy", paths: int, seed: int) -> Floats:
-    record = policy.simulate(paths, seed)._record
-    gains = [
-        (held * (branch.probabilities @ branch.gross - 1)[regimes]).sum(axis=1)
-        for held, regimes, branch in zip(
-            record.holdings, record.regimes, policy._problem.branches, strict=True
-        )
-    ]
-    return _steadied_wealth(record, np.array(gains))
-
-
-def _steadied_wealth(record: Record, expected_gains: Floats) -> Floats:
-    """Wealth at dates 1..T less each period's luck, which has mean 0 and nearly all of the variance."""
-    return record.wealth[1:] - (record.gains - expected_gains).cumsum(axis=0)

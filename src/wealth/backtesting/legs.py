@@ -1,6 +1,5 @@
 """One leg of a backtest: fit on the past, solve, and follow that solution until the next solve."""
 
-import copy
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
@@ -20,6 +19,7 @@ from wealth.models.model import Model
 from wealth.models.objectives import Goal
 from wealth.models.problem import Problem
 from wealth.policy import Policy
+from wealth.scenarios.generator import Generator
 from wealth.solving import solve_quietly
 
 STRATEGIES = ("adjusted", "planned", "policy")
@@ -34,7 +34,7 @@ class Setup:
     terms: Problem
     """The model over all assets and dates, as arrays. Its tree is a placeholder."""
     record: Record
-    market: Any
+    market: Generator
     strategy: str
     period: str
     horizon: int
@@ -60,7 +60,9 @@ class Setup:
         """The last date of the solve made on `first`. A horizon is stretched to end on a trade date."""
         if self.strategy == ONE_PERIOD:
             return first + 1
-        return min((date for date in self.terms.trade_dates if date >= first + self.horizon), default=self.last)
+        return min(
+            (date for date in self.terms.trade_dates if date >= first + self.horizon), default=self.last
+        )
 
     def next_solve(self, first: int) -> int:
         """When the solve made on `first` is replaced: it has run out, or one of its assets has."""
@@ -102,7 +104,7 @@ def run_leg(setup: Setup, first: int, arrival: Ledger) -> Leg:
         return Leg(first, setup.terms.next_trade[first])
     try:
         history = setup.record.history(first)
-        market = copy.deepcopy(setup.market).fit(history)
+        market = setup.market._for_assets(history.columns).fit(history)
         policy = _solve(setup, market, first, arrival)
         return _follow(setup, market, policy, first, arrival.fresh())
     except (InputError, InfeasibleError, SolverError) as error:
@@ -110,12 +112,14 @@ def run_leg(setup: Setup, first: int, arrival: Ledger) -> Leg:
         raise
 
 
-def _solve(setup: Setup, market: Any, first: int, arrival: Ledger) -> Policy:
+def _solve(setup: Setup, market: Generator, first: int, arrival: Ledger) -> Policy:
     terms, last, seed = setup.terms, setup.looks_until(first), _seed(setup.seed, first)
     tree = market.sample(periods=last - first, period=setup.period, seed=seed, **setup.sampling)
     assets = [*tree.assets, *np.array(terms.assets)[~terms.risky].tolist()]
     model = narrow(terms.model, first=first, last=last, periods=terms.periods, assets=assets)
-    model, initial = _with_spare_cash(model, _holdings(setup, arrival, assets), _spare(setup, arrival, assets))
+    model, initial = _with_spare_cash(
+        model, _holdings(setup, arrival, assets), _spare(setup, arrival, assets)
+    )
     policy = solve_quietly(model, tree, initial=initial, seed=seed, relax=True, **setup.solving)
     raise_if_interrupted(policy)
     return policy
@@ -146,7 +150,7 @@ def _with_spare_cash(model: Model, holdings: pd.Series, spare: float) -> tuple[M
     return replace(model, cash_flows=flows or None), holdings
 
 
-def _follow(setup: Setup, market: Any, policy: Policy, first: int, ledger: Ledger) -> Leg:
+def _follow(setup: Setup, market: Generator, policy: Policy, first: int, ledger: Ledger) -> Leg:
     terms, tree = setup.terms, policy.tree
     gap = np.nan if policy.gap is None else policy.gap
     solve = Solve(len(tree.assets), tree.periods, tree.scenarios, policy.bound, gap, policy.converged)
@@ -180,19 +184,18 @@ def _follow(setup: Setup, market: Any, policy: Policy, first: int, ledger: Ledge
     return leg
 
 
-def _decide(setup: Setup, market: Any, policy: Policy, first: int, date: int, ledger: Ledger) -> pd.Series:
+def _decide(
+    setup: Setup, market: Generator, policy: Policy, first: int, date: int, ledger: Ledger
+) -> pd.Series:
     """What the policy holds after trading from the real holdings; nothing if it cannot say."""
     nothing = pd.Series(dtype=float)
     if ledger.cash or ledger.proceeds() + setup.terms.flows[date] <= 0:
         return nothing
     regime = None
     if policy.tree.regimes > 1:
-        if not hasattr(market, "regime"):
-            raise InputError(
-                "The policy strategy must know the regime on later dates: give the market a method "
-                "regime(prices, period=), or use another strategy."
-            )
-        regime = market.regime(setup.record.since(first, date), period=setup.period)
+        regime = market.regime(
+            setup.record.since(first, date),
+        )
     try:
         return policy.decide(date - first, _holdings(setup, ledger, policy.assets), regime)
     except InfeasibleError:

@@ -22,21 +22,22 @@ from wealth.errors import InputError, WealthWarning
 from wealth.models._values import number, whole
 from wealth.models.model import Model
 from wealth.models.objectives import Goal
-from wealth.models.problem import Problem
+from wealth.models.problem import Problem, checked_sampling
 from wealth.scenarios import checks
+from wealth.scenarios.gbm import GBM
+from wealth.scenarios.generator import Generator
 from wealth.scenarios.periods import PERIODS_PER_YEAR, check_period
 from wealth.scenarios.tree import ScenarioTree
+from wealth.solving import checked_options
 
 LONGEST_DEFAULT_HORIZON = 24
-# Limits hold on every path through a holding period, so the work grows with a power of the scenarios.
-SCENARIOS_BY_HOLD = {2: 256, 3: 64}
 
 
 def backtest(
     model: Model,
     prices: pd.DataFrame,
     *,
-    market: Any = None,
+    market: Generator | None = None,
     start: Any = None,
     periods: int | None = None,
     period: str = "month",
@@ -180,8 +181,8 @@ def make_setup(
         horizon=whole(horizon, "horizon", 1),
         last=periods,
         seed=whole(seed, "seed"),
-        sampling=_sampling(sampling, terms),
-        solving=_solving(solving),
+        sampling=checked_sampling(sampling, model, periods),
+        solving=checked_options(solving, "solving"),
     )
 
 
@@ -194,38 +195,14 @@ def _window(window: int | None, period: str) -> Any:
     return pd.DateOffset(weeks=length) if period == "week" else pd.offsets.BusinessDay(length)
 
 
-def _checked_market(market: Any) -> Any:
+def _checked_market(market: Any) -> Generator:
     if market is None:
-        from wealth import GBM
-
         return GBM()
-    if isinstance(market, type) or not hasattr(market, "fit"):
-        raise InputError(f"market must be a generator that can be refitted, such as GBM(), not {market!r:.60}.")
+    if not isinstance(market, Generator):
+        raise InputError(
+            f"market must be a generator that can be refitted, such as GBM(), not {market!r:.60}."
+        )
     return market
-
-
-def _sampling(given: Mapping[str, Any] | None, terms: Problem) -> dict[str, Any]:
-    options = _options(given, "sampling")
-    if fixed := sorted(options.keys() & {"periods", "period", "seed"}):
-        raise InputError(f"The backtest sets {checks.listed(fixed)} itself: take it out of sampling.")
-    hold = max(end - date for date, end in terms.next_trade.items())
-    if terms.risk_limits and hold in SCENARIOS_BY_HOLD:
-        options.setdefault("scenarios", SCENARIOS_BY_HOLD[hold])
-    return options
-
-
-def _solving(given: Mapping[str, Any] | None) -> dict[str, Any]:
-    options = _options(given, "solving")
-    known = ("method", "gap", "threads", "max_iterations", "time_limit", "shortcuts")
-    if unknown := [name for name in options if name not in known]:
-        raise InputError(f"solving takes {checks.listed(known)}, not {checks.listed(unknown)}.")
-    return options
-
-
-def _options(given: Mapping[str, Any] | None, what: str) -> dict[str, Any]:
-    if not isinstance(given, Mapping | None):
-        raise InputError(f"{what} must be a dict of keyword arguments, not {given!r:.60}.")
-    return {name: value for name, value in (given or {}).items() if value is not None}
 
 
 def _risk_free_returns(risk_free: Any, setup: Setup) -> Floats:

@@ -11,11 +11,18 @@ from wealth.backtesting.legs import Leg, Setup, Solve
 from wealth.backtesting.result import REBALANCED, Backtest
 from wealth.backtesting.statistics import performance
 from wealth.backtesting.walk import replay
-from wealth.models.model import Model
 from wealth.scenarios.periods import PERIODS_PER_YEAR, infer_frequency
 
 MEASURES = [
-    *("final_wealth", "cumulative_return", "before_costs", "annual_return", "volatility", "sharpe", "sortino"),
+    *(
+        "final_wealth",
+        "cumulative_return",
+        "before_costs",
+        "annual_return",
+        "volatility",
+        "sharpe",
+        "sortino",
+    ),
     *("alpha", "beta", "max_drawdown", "value_at_risk", "cvar", "turnover", "costs"),
 ]
 ROUNDING = 1e-9
@@ -57,7 +64,7 @@ def gather(
         model=terms.model,
         strategy=setup.strategy,
         period=setup.period,
-        confidence=_confidence(terms.model),
+        confidence=terms.confidence,
     )
 
 
@@ -89,7 +96,7 @@ def _summary(setup: Setup, book: pd.DataFrame, market: Floats, risk_free: Floats
         market=market,
         risk_free=risk_free,
         per_year=per_year,
-        confidence=_confidence(setup.terms.model),
+        confidence=setup.terms.confidence,
     )
     return measures | {
         "final_wealth": book["closing"].iloc[-1],
@@ -97,11 +104,6 @@ def _summary(setup: Setup, book: pd.DataFrame, market: Floats, risk_free: Floats
         "turnover": book["turnover"].mean() * per_year,
         "costs": book["cost"].sum(),
     }
-
-
-def _confidence(model: Model) -> float:
-    stated = [getattr(part, "confidence", None) for part in (*model.limits, model.objective)]
-    return next(filter(None, stated), 0.95)
 
 
 def _periods(setup: Setup, legs: Sequence[Leg], book: pd.DataFrame) -> pd.DataFrame:

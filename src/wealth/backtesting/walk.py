@@ -13,7 +13,9 @@ from wealth.backtesting.legs import Leg, Setup, run_leg
 LABEL = "Backtesting"
 
 
-def solve_legs(setups: Sequence[Setup], *, executor: Executor | None, progress: bool | None) -> list[list[Leg]]:
+def solve_legs(
+    setups: Sequence[Setup], *, executor: Executor | None, progress: bool | None
+) -> list[list[Leg]]:
     """The legs of each of `setups`, which differ only in their strategy."""
     if setups[0].depends_on_holdings:
         return _in_turn(setups, executor, progress)
@@ -24,9 +26,7 @@ def solve_legs(setups: Sequence[Setup], *, executor: Executor | None, progress: 
         for first in dates
     ]
     legs = iter(run_all(_run, jobs, executor=executor, progress=progress, label=LABEL))
-    return [
-        _mended(setup, [next(legs) for _ in dates]) for setup, dates in zip(setups, firsts, strict=True)
-    ]
+    return [_mended(setup, [next(legs) for _ in dates]) for setup, dates in zip(setups, firsts, strict=True)]
 
 
 def replay(setup: Setup, legs: Iterable[Leg]) -> Ledger:

@@ -120,7 +120,9 @@ class ByName(argparse.Action):
             raise BadValue("given twice" if key == EVERY else f"{key!r} is given twice")
         return {**values, key: self._convert(value)}
 
-    def __call__(self, parser: Any, namespace: argparse.Namespace, values: Any, option_string: Any = None) -> None:
+    def __call__(
+        self, parser: Any, namespace: argparse.Namespace, values: Any, option_string: Any = None
+    ) -> None:
         key, equals, value = values.rpartition("=")  # a ticker such as EURUSD=X holds one too
         try:
             named = self.add(getattr(namespace, self.dest) or {}, key.strip() if equals else EVERY, value)

@@ -29,6 +29,10 @@ class Record(NamedTuple):
     washed: Bools
     overridden: Bools
 
+    def steadied_wealth(self, expected_gains: Floats) -> Floats:
+        """Wealth at dates 1..T less each period's luck, which has mean 0 and nearly all of the variance."""
+        return self.wealth[1:] - (self.gains - expected_gains).cumsum(axis=0)
+
 
 def trade(
     problem: Problem, method: Method, date: int, regimes: Ints, held: Floats, cash: Floats

@@ -56,6 +56,24 @@ def whole(value: object, what: str, low: int = 0) -> int:
     return int(value)
 
 
+def as_seeds(seeds: Any) -> list[int]:
+    """The seeds given, or as many as are asked for from 0 up."""
+    if not is_listing(seeds):
+        return list(range(whole(seeds, "The number of seeds", 1)))
+    if not (distinct := list(dict.fromkeys(whole(seed, "A seed") for seed in seeds))):
+        raise InputError("seeds is empty: pass a number of seeds, or a list of them.")
+    return distinct
+
+
+def keywords(given: Any, what: str, known: tuple[str, ...]) -> dict[str, Any]:
+    """A mapping of keyword arguments to pass on, without those that are None."""
+    if not isinstance(given, Mapping | None):
+        raise InputError(f"{what} must be a dict of keyword arguments, not {given!r:.60}.")
+    if unknown := [name for name in given or {} if name not in known]:
+        raise InputError(f"{what} takes {', '.join(known)}, not {unknown[0]!r}.")
+    return {name: value for name, value in (given or {}).items() if value is not None}
+
+
 def is_listing(value: object) -> bool:
     """Whether `value` holds several values in order."""
     if isinstance(value, str | bytes | Mapping) or getattr(value, "ndim", 1) == 0:

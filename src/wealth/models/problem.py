@@ -8,15 +8,18 @@ import numpy as np
 
 from wealth._arrays import Bools, Floats
 from wealth.errors import InputError
-from wealth.models._values import Level, check_length
+from wealth.models._values import Level, check_length, keywords, whole
 from wealth.models.holdings import as_amounts, listed, positions, split_amounts
 from wealth.models.limits import CVaRLimit, Floor, GrossExposure, GroupBounds, TurnoverCap, WeightBounds
 from wealth.models.model import CASH, Model
 from wealth.models.objectives import Goal, MinRisk
+from wealth.risk import tail_shares
 from wealth.scenarios.tree import Branches, ScenarioTree
 
 MAX_HOLDING_OUTCOMES = 2_100_000
 """The most paths through one holding period on which limits are enforced."""
+# Limits hold on every path through a holding period, so the work grows with a power of the scenarios.
+_SCENARIOS_BY_HOLD = {2: 256, 3: 64}
 # Makes an early shortfall strictly dearer than a later one, so that neither serves as a loan.
 _EARLY_SURCHARGE = 0.01
 
@@ -52,7 +55,8 @@ class Problem:
     """
 
     def __init__(self, model: Model, tree: ScenarioTree, initial: Any) -> None:
-        _check_types(model, tree)
+        _check_model(model)
+        _check_tree(tree)
         self.model, self.tree, self.periods = model, tree, tree.periods
         self.assets = _assets(model, tree)
         self.risky = np.arange(len(self.assets)) < len(tree.assets)
@@ -84,6 +88,26 @@ class Problem:
     def sign(self) -> float:
         """1 if the objective is minimised, -1 if it is maximised."""
         return 1.0 if isinstance(self.model.objective, MinRisk) else -1.0
+
+    @property
+    def confidence(self) -> float:
+        """The confidence at which to state a CVaR: the model's own, or else 0.95."""
+        parts = (*self.model.limits, self.model.objective)
+        return next((part.confidence for part in parts if isinstance(part, CVaRLimit | MinRisk)), 0.95)
+
+    def caps(self, tail: float) -> Floats:
+        """The tightest cap on the mean loss in `tail` at each date; NaN without one."""
+        caps = [limit.cap for limit in self.risk_limits if abs(limit.tail - tail) < 1e-12]
+        return np.min(caps, axis=0) if caps else np.full(self.periods, np.nan)
+
+    def risk(self, date: int, regime: int, amounts: Floats, tail: float) -> float:
+        """The mean loss in the worst `tail` of a period, as a fraction of wealth; NaN if there is no wealth.
+
+        An amount past the problem's assets is idle cash.
+        """
+        gross, _, chances = self.branches[date]
+        losses, total = (1 - gross) @ amounts[: gross.shape[1]], amounts.sum()
+        return float(tail_shares(losses, chances[regime], tail) @ losses / total) if total > 0 else np.nan
 
     def regimes(self, date: int) -> int:
         return len(self.branches[date].probabilities)
@@ -204,11 +228,27 @@ class Problem:
         return Group(limit.name, members, lower, upper)
 
 
-def _check_types(model: object, tree: object) -> None:
+def checked_sampling(given: Any, model: Model, periods: int) -> dict[str, Any]:
+    """Arguments for `sample`: by default the model's confidence, and few enough scenarios for its holds."""
+    _check_model(model)
+    suited: dict[str, Any] = {}
+    parts = (*model.limits, model.objective)
+    if confidences := [part.confidence for part in parts if isinstance(part, CVaRLimit | MinRisk)]:
+        suited["confidence"] = max(confidences)
+    hold = np.diff([*model.trade_dates(whole(periods, "periods", 1)), periods]).max()
+    if hold in _SCENARIOS_BY_HOLD and any(isinstance(limit, CVaRLimit | Floor) for limit in model.limits):
+        suited["scenarios"] = _SCENARIOS_BY_HOLD[hold]
+    return suited | keywords(given, "sampling", ("scenarios", "method", "confidence"))
+
+
+def _check_model(model: object) -> None:
     if not isinstance(model, Model):
         raise InputError(
             f"The model must be a Model, as in Model(MaxWealth()), not a {type(model).__name__}."
         )
+
+
+def _check_tree(tree: object) -> None:
     if not isinstance(tree, ScenarioTree):
         raise InputError(
             f"The tree must be a ScenarioTree, not a {type(tree).__name__}: "

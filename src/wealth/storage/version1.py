@@ -117,7 +117,8 @@ def _model(description: Mapping[str, Any]) -> models.Model:
 
 def _tree(description: Mapping[str, Any], arrays: Arrays) -> ScenarioTree:
     branches = [
-        Branches(*(arrays[f"{name}_{date}"] for name in _BRANCH_ARRAYS)) for date in range(description["periods"])
+        Branches(*(arrays[f"{name}_{date}"] for name in _BRANCH_ARRAYS))
+        for date in range(description["periods"])
     ]
     return ScenarioTree.from_branches(branches, assets=description["assets"], period=description["period"])
 
@@ -148,7 +149,10 @@ def _learnt(header: Mapping[str, Any], arrays: Arrays, problem: Problem) -> Lear
         "it prices unpaid withdrawals differently from its model",
     )
     if header["method"] == "exact":
-        weights, shape = arrays["weights"].astype(float), (len(problem.trade_dates), problem.tree.regimes, count)
+        weights, shape = (
+            arrays["weights"].astype(float),
+            (len(problem.trade_dates), problem.tree.regimes, count),
+        )
         _require(weights.shape == shape and not np.isinf(weights).any(), "the weights do not fit the tree")
         return {"weights": weights}
     if header["method"] == "extensive":
@@ -172,7 +176,10 @@ def _cuts(arrays: Arrays, unit: float, problem: Problem) -> Learnt:
     _require(((dates >= 0) & (dates < problem.periods)).all(), "a cut's date is not in the tree")
     known = np.array([problem.regimes(date) for date in range(problem.periods)])
     _require(((regimes >= 0) & (regimes < known[dates])).all(), "a cut's regime is not in the tree")
-    _require(((origins >= -1) & (origins < [problem.periods + 1, problem.tree.scenarios])).all(), "a cut's origin is not in the tree")
+    _require(
+        ((origins >= -1) & (origins < [problem.periods + 1, problem.tree.scenarios])).all(),
+        "a cut's origin is not in the tree",
+    )
     # Slopes are money per money, so only the intercepts depend on the unit.
     parts = (dates, regimes, intercepts * (unit / problem.unit), slopes, feasibility != 0, origins)
     return dict(zip(_CUT_ARRAYS, parts, strict=True))
