@@ -3,6 +3,7 @@
 from wealth import plots, sddp
 from wealth.backtesting.result import Backtest
 from wealth.backtesting.run import backtest
+from wealth.backtesting.thesis import Study, study
 from wealth.data import read_holdings, read_prices, sample_index, sample_prices
 from wealth.errors import InfeasibleError, InputError, SolverError, WealthError, WealthWarning
 from wealth.frontiers import frontier
@@ -58,6 +59,7 @@ __all__ = [
     "SolverError",
     "Stability",
     "StudentT",
+    "Study",
     "TurnoverCap",
     "WealthError",
     "WealthWarning",
@@ -75,4 +77,5 @@ __all__ = [
     "sddp",
     "solve",
     "stability",
+    "study",
 ]

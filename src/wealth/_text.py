@@ -33,6 +33,11 @@ def money(amount: float) -> str:
     return f"{amount:z,.2f}"
 
 
+def counted(number: int, noun: str) -> str:
+    """A number with its noun: 1 asset, or 2,000 assets."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
 def iso(date: datetime.date) -> str:
     """A date as "2016-01-29", with the time only if it has one."""
     return date.isoformat().removesuffix("T00:00:00")

@@ -12,7 +12,6 @@ import pandas as pd
 from wealth._parallel import raise_if_interrupted, run_all
 from wealth.errors import InfeasibleError, InputError
 from wealth.models._values import is_listing, whole
-from wealth.models.limits import CVaRLimit
 from wealth.models.model import Model
 from wealth.models.objectives import MaxWealth
 from wealth.models.problem import Problem
@@ -63,30 +62,18 @@ def frontier(
         levels = _spread(problem, whole(limits, "limits, as a number of points,", 2), options)
     if not levels:
         raise InputError("limits is empty: pass levels such as [0.05, 0.10], or a number of points.")
-    models = [_with_limit(problem, level) for level in levels]
+    models = [problem.with_cvar_limit(level) for level in levels]
     point = partial(_point, tree, problem.initial, options)
     rows = run_all(point, models, executor=executor, progress=progress, label="Frontier")
     return pd.DataFrame(rows, pd.Index(levels, dtype=float, name="limit"), _COLUMNS)
 
 
-def _with_limit(problem: Problem, level: float | None) -> Model:
-    confidence = problem.confidence
-    others = [
-        one for one in problem.model.limits if not isinstance(one, CVaRLimit) or one.confidence != confidence
-    ]
-    # Last, so that it is the one that gives way to the others.
-    return replace(
-        problem.model, limits=(*others, *([] if level is None else [CVaRLimit(level, confidence)]))
-    )
-
-
 def _spread(problem: Problem, count: int, options: dict[str, Any]) -> list[float]:
-    from wealth.methods.tightest import loosen_risk_limits
+    from wealth.methods.tightest import tightest_cvar
 
-    free = replace(_with_limit(problem, None), objective=MaxWealth())
+    free = replace(problem.with_cvar_limit(None), objective=MaxWealth())
     weights = solve_quietly(free, problem.tree, initial=problem.initial, **options | _ROUGH).weights
-    changes = loosen_risk_limits(Problem(_with_limit(problem, -1.0), problem.tree, problem.initial))
-    tightest = np.ceil(1e4 * max(change.needed for change in changes)) / 1e4
+    tightest = np.ceil(1e4 * tightest_cvar(problem)) / 1e4
     loosest = np.fmax(problem.risk(0, 0, weights.to_numpy(), 1 - problem.confidence), 1.5 * tightest)
     return np.unique(np.linspace(tightest, min(loosest, 1.0), count).round(4)).tolist()
 

@@ -10,8 +10,11 @@ import pandas as pd
 
 from wealth._arrays import Floats
 from wealth._text import iso
+from wealth.backtesting.calendar import MONTHS, backtest_dates, latest_start
 from wealth.errors import InputError
+from wealth.models._values import whole
 from wealth.scenarios import checks
+from wealth.scenarios.periods import PERIODS_PER_YEAR, check_period
 
 STALE_AFTER = pd.Timedelta(days=7)
 """An asset whose last price is older cannot be held. Nobody knows yet whether it will come back."""
@@ -64,6 +67,29 @@ class Record:
             return self.prices.loc[:today]
         opening = max(days.searchsorted(today - self.window, side="right") - 1, 0)
         return self.prices.iloc[opening:].loc[:today]
+
+
+def make_record(prices: Any, start: Any, periods: int | None, period: str, window: int | None) -> Record:
+    """The checked prices and dates of a backtest."""
+    table = dated_table(prices, "the prices")
+    days = pd.DatetimeIndex(table.index)
+    check_period(period)
+    if periods is not None:
+        periods = whole(periods, "periods", 1)
+    if start is None:
+        periods = periods or PERIODS_PER_YEAR[period]
+        start = latest_start(days, periods, period)
+    dates = backtest_dates(days, start, periods, period)
+    return Record(check_prices(table.loc[: dates[-1]], "the prices"), dates, _window(window, period))
+
+
+def _window(window: int | None, period: str) -> Any:
+    if window is None:
+        return None
+    length = whole(window, "window, the number of periods to fit on,", 1)
+    if period in MONTHS:
+        return pd.DateOffset(months=length * MONTHS[period])
+    return pd.DateOffset(weeks=length) if period == "week" else pd.offsets.BusinessDay(length)
 
 
 def dated_table(given: Any, what: str) -> pd.DataFrame:

@@ -13,10 +13,9 @@ from wealth._arrays import Floats
 from wealth._parallel import check_executor
 from wealth._text import iso
 from wealth.backtesting import walk
-from wealth.backtesting.calendar import MONTHS, backtest_dates, latest_start
 from wealth.backtesting.legs import ONE_PERIOD, STRATEGIES, Setup
-from wealth.backtesting.record import Record, check_prices, dated_table, returns_of_levels
-from wealth.backtesting.result import HELD, INDEX, REBALANCED, Backtest
+from wealth.backtesting.record import Record, make_record, returns_of_levels
+from wealth.backtesting.result import Backtest
 from wealth.backtesting.tables import gather, periods_per_year
 from wealth.errors import InputError, WealthWarning
 from wealth.models._values import number, whole
@@ -26,7 +25,6 @@ from wealth.models.problem import Problem, checked_sampling
 from wealth.scenarios import checks
 from wealth.scenarios.gbm import GBM
 from wealth.scenarios.generator import Generator
-from wealth.scenarios.periods import PERIODS_PER_YEAR, check_period
 from wealth.scenarios.tree import ScenarioTree
 from wealth.solving import checked_options
 
@@ -120,30 +118,11 @@ def backtest(
 
     myopic = replace(setup, strategy=ONE_PERIOD)
     legs, myopic_legs = walk.solve_legs([setup, myopic], executor=executor, progress=progress)
-    benchmarks = {
-        ONE_PERIOD: walk.replay(myopic, myopic_legs),
-        HELD: walk.equal_weights(setup, rebalanced=False),
-        REBALANCED: walk.equal_weights(setup, rebalanced=True),
-        **({} if index_returns is None else {INDEX: walk.index_fund(setup, index_returns)}),
-    }
+    benchmarks = {ONE_PERIOD: walk.replay(myopic, myopic_legs)} | walk.passive_accounts(setup, index_returns)
     result = gather(setup, legs, benchmarks, index_returns, safe_returns)
     for caution in result._cautions():
         warnings.warn(caution, WealthWarning, stacklevel=2)
     return result
-
-
-def make_record(prices: Any, start: Any, periods: int | None, period: str, window: int | None) -> Record:
-    """The checked prices and dates of a backtest."""
-    table = dated_table(prices, "the prices")
-    days = pd.DatetimeIndex(table.index)
-    check_period(period)
-    if periods is not None:
-        periods = whole(periods, "periods", 1)
-    if start is None:
-        periods = periods or PERIODS_PER_YEAR[period]
-        start = latest_start(days, periods, period)
-    dates = backtest_dates(days, start, periods, period)
-    return Record(check_prices(table.loc[: dates[-1]], "the prices"), dates, _window(window, period))
 
 
 def make_setup(
@@ -184,15 +163,6 @@ def make_setup(
         sampling=checked_sampling(sampling, model, periods),
         solving=checked_options(solving, "solving"),
     )
-
-
-def _window(window: int | None, period: str) -> Any:
-    if window is None:
-        return None
-    length = whole(window, "window, the number of periods to fit on,", 1)
-    if period in MONTHS:
-        return pd.DateOffset(months=length * MONTHS[period])
-    return pd.DateOffset(weeks=length) if period == "week" else pd.offsets.BusinessDay(length)
 
 
 def _checked_market(market: Any) -> Generator:

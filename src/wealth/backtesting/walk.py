@@ -9,6 +9,7 @@ from wealth._arrays import Floats
 from wealth._parallel import progress_bar, run_all
 from wealth.backtesting.ledger import Ledger
 from wealth.backtesting.legs import Leg, Setup, run_leg
+from wealth.backtesting.result import HELD, INDEX, REBALANCED
 
 LABEL = "Backtesting"
 
@@ -37,7 +38,16 @@ def replay(setup: Setup, legs: Iterable[Leg]) -> Ledger:
     return ledger
 
 
-def equal_weights(setup: Setup, *, rebalanced: bool) -> Ledger:
+def passive_accounts(setup: Setup, index_returns: Floats | None) -> dict[str, Ledger]:
+    """The benchmarks that solve nothing."""
+    accounts = {
+        HELD: _equal_weights(setup, rebalanced=False),
+        REBALANCED: _equal_weights(setup, rebalanced=True),
+    }
+    return accounts if index_returns is None else accounts | {INDEX: _index_fund(setup, index_returns)}
+
+
+def _equal_weights(setup: Setup, *, rebalanced: bool) -> Ledger:
     """The account of 1/n in the assets that can be held, bought once or restored on every date."""
     terms, ledger = setup.terms, setup.opening_ledger()
     for date, gross in enumerate(terms.with_cash(setup.record.gross_returns())):
@@ -52,7 +62,7 @@ def equal_weights(setup: Setup, *, rebalanced: bool) -> Ledger:
     return ledger
 
 
-def index_fund(setup: Setup, returns: Floats) -> Ledger:
+def _index_fund(setup: Setup, returns: Floats) -> Ledger:
     """The account of a fund that earns the index's `returns`, with the same flows and no costs."""
     ledger = Ledger(np.zeros(1), setup.terms.wealth, np.zeros(1))
     for flow, simple in zip(setup.terms.flows, returns, strict=True):

@@ -7,8 +7,11 @@ from typing import Any
 
 import pandas as pd
 
-from wealth.cli.output import heading, print_json, print_table, say, status
-from wealth.data import holdings, prices, sample_prices
+from wealth._text import counted, iso
+from wealth.cli._parser import flag
+from wealth.cli.options import match_name
+from wealth.cli.output import heading, note, print_json, print_table, say, status
+from wealth.data import holdings, prices, sample_index, sample_prices
 from wealth.data.coverage import coverage
 from wealth.data.labels import name_key
 from wealth.data.notes import Notes, warn_of
@@ -38,6 +41,33 @@ def read_from_options(paths: Sequence[str], args: argparse.Namespace) -> pd.Data
     reading = _read(paths, args)
     warn_of(reading.notes.doubts)
     return reading.prices
+
+
+def index_from_options(args: argparse.Namespace) -> "pd.Series[float] | None":
+    """The benchmark that `--index` names. The bundled prices come with their own."""
+    if args.index is None:
+        return None if args.files else sample_index()
+    return levels_from_file(args.index, args.index_column, "index_column", args)
+
+
+def levels_from_file(
+    path: str, column: str | None, option: str, args: argparse.Namespace
+) -> "pd.Series[float]":
+    """One series of a price file: the `column` that `option` names, or else the first."""
+    reading = _read(
+        [path], argparse.Namespace(**vars(args) | {"column": None, "sheet": None, "values": None})
+    )
+    names = list(reading.prices.columns)
+    if column is None and len(names) > 1:
+        note(f"wealth: using {names[0]!r} of {path}; {flag(option)} names another column")
+    name = names[0] if column is None else match_name(column, names, option)
+    warn_of([doubt for doubt in reading.notes.doubts if len(names) == 1 or repr(name) in doubt])
+    return reading.prices[name].dropna()
+
+
+def add_index_options(group: argparse._ArgumentGroup) -> None:
+    group.add_argument("--index", metavar="FILE", help="prices of a benchmark, such as a stock index")
+    group.add_argument("--index-column", metavar="NAME", help="its column in that file (the first)")
 
 
 def holdings_from_options(path: str, table: pd.DataFrame, args: argparse.Namespace) -> pd.Series:
@@ -123,11 +153,11 @@ def _show_prices(account: dict[str, Any]) -> None:
     assets = account["assets"]
     spacing = f", one each {account['frequency']}" if account["frequency"] else ""
     say(
-        f"{_count(len(assets), 'asset')} on {_count(account['dates'], 'date')} from "
+        f"{counted(len(assets), 'asset')} on {counted(account['dates'], 'date')} from "
         f"{account['first']:%Y-%m-%d} to {account['last']:%Y-%m-%d}{spacing}."
     )
     for (shape, values), count in Counter((f["shape"], f["values"]) for f in account["files"]).items():
-        say(f"Read {_count(count, 'file')} of {values.replace('-', ' ')}; shape: {shape}.")
+        say(f"Read {counted(count, 'file')} of {values.replace('-', ' ')}; shape: {shape}.")
     shown = assets[["column", "first", "last", "last_price"]].rename(columns={"last_price": "last price"})
     if (assets["column"] == assets.index).all():
         shown = shown.drop(columns="column")
@@ -138,9 +168,7 @@ def _show_prices(account: dict[str, Any]) -> None:
 def _gaps(asset: pd.Series) -> str:
     found = ["listed late"] * bool(asset["listed_late"]) + ["delisted"] * bool(asset["delisted"])
     if asset["missing"]:
-        found.append(f"{_count(asset['missing'], 'date')} missing, at most {asset['longest_gap']} in a row")
+        found.append(
+            f"{counted(asset['missing'], 'date')} missing, at most {asset['longest_gap']} in a row from {iso(asset['longest_gap_from'])}"
+        )
     return "; ".join(found) or "none"
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"

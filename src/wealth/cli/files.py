@@ -22,11 +22,11 @@ def check_file_options(args: argparse.Namespace) -> None:
         page = Path(args.report)
         if page.suffix.lower() not in (".html", ".htm") or page.is_dir():
             raise InputError(f"--report needs a file whose name ends in .html, not {args.report!r}.")
-        _check_folder(page.parent, "--report")
+        check_folder(page.parent, "--report")
     if args.csv is not None:
         if not args.csv:
             raise InputError("--csv needs the name of a folder.")
-        _check_folder(Path(args.csv), "--csv")
+        check_folder(Path(args.csv), "--csv")
 
 
 def write_files(args: argparse.Namespace, report: Report) -> None:
@@ -44,7 +44,7 @@ def write_files(args: argparse.Namespace, report: Report) -> None:
         path.write_bytes(content)
 
 
-def _check_folder(folder: Path, option: str) -> None:
+def check_folder(folder: Path, option: str) -> None:
     nearest = next(place for place in (folder.absolute(), *folder.absolute().parents) if place.exists())
     if not nearest.is_dir():
         raise InputError(f"{option} cannot write under {nearest}, which is a file: name a folder.")

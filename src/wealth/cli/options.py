@@ -4,6 +4,9 @@ import argparse
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+import pandas as pd
+
+from wealth import GARCH, GBM, HMM, Bootstrap, Generator, StudentT
 from wealth.cli import _values as values
 from wealth.cli._parser import flag, suggestion
 from wealth.cli._values import EVERY, NO_LIMIT, ByName, by_date
@@ -23,10 +26,19 @@ from wealth.models import (
 from wealth.models.limits import Limit
 from wealth.models.model import CASH
 from wealth.models.objectives import Objective
+from wealth.planning import usual_limit
+from wealth.policy import Holdings
 from wealth.scenarios.periods import PERIODS_PER_YEAR
 
 DEFAULT_COST = 0.002
-MARKETS = {"gbm": "GBM", "student-t": "StudentT", "bootstrap": "Bootstrap", "hmm": "HMM", "garch": "GARCH"}
+DEFAULT_INITIAL = 100.0
+MARKETS = {"gbm": GBM, "student-t": StudentT, "bootstrap": Bootstrap, "hmm": HMM, "garch": GARCH}
+ALTERNATIVES = (
+    ("goal", "penalty", "min_risk", "cvar_weight", "nested"),
+    ("rebalance_every", "trade_dates"),
+    ("initial", "holdings"),
+)
+"""Typing one option of a set puts aside what a plan file says of the whole set."""
 
 
 def add_model_options(parser: argparse.ArgumentParser) -> None:
@@ -68,6 +80,10 @@ def _add_limits(add: Any) -> None:
 
 
 def _add_trading(add: Any) -> None:
+    add(
+        "--initial", type=values.positive, metavar="AMOUNT", help="cash to invest (100, or 0 beside holdings)"
+    )
+    add("--holdings", metavar="FILE", help="what is held today, in money or in shares")
     flow = {"action": ByName, "convert": values.positive, "metavar": "[DATE=]AMOUNT"}
     add(
         "--cost",
@@ -102,34 +118,57 @@ def add_market_options(parser: argparse.ArgumentParser) -> argparse._ArgumentGro
         help="a period's length (month)",
     )
     add("--scenarios", type=values.count, metavar="N", help="a period (by default, enough for the tail)")
+    add("--assets", type=values.listing(values.name), metavar="A,B,C", help="use only these of the prices")
+    add(
+        "--expected-return",
+        action=ByName,
+        convert=values.fraction,
+        bare=False,
+        metavar="NAME=RATE",
+        help="your own view, a year, in place of the estimate",
+    )
     add("--seed", type=values.count, default=0, metavar="N", help="of every random draw (0)")
     return group
 
 
-def add_solver_options(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
+def add_solver_options(parser: argparse.ArgumentParser, time_limit: float) -> argparse._ArgumentGroup:
     """Add `--gap`, `--threads` and `--time-limit`. Returns their group."""
     group = parser.add_argument_group("solver")
     add = group.add_argument
     add("--gap", type=values.fraction, default=1e-4, help="stop this near the optimum (0.01%%)")
     add("--threads", type=values.count, metavar="N", help="the answer is the same on any number")
-    add("--time-limit", type=values.positive, metavar="SECONDS", help="stop a solve after this long")
+    add(
+        "--time-limit",
+        type=values.positive,
+        default=time_limit,
+        metavar="SECONDS",
+        help=f"stop a solve after this long ({time_limit:g})",
+    )
     return group
 
 
-def market_from_options(args: argparse.Namespace, **settings: Any) -> Any:
+def chosen_assets(args: argparse.Namespace, prices: pd.DataFrame) -> pd.DataFrame:
+    """The columns that `--assets` names."""
+    if args.assets is None:
+        return prices
+    return prices[
+        list(dict.fromkeys(match_name(name, list(prices.columns), "assets") for name in args.assets))
+    ]
+
+
+def market_from_options(args: argparse.Namespace, assets: Iterable[str]) -> Generator:
     """The generator that `--market` names, not yet fitted."""
-    import wealth
+    views = match_names(args.expected_return or {}, list(assets), "expected_return")
+    return MARKETS[args.market](expected_returns=views or None)
 
-    return getattr(wealth, MARKETS[args.market])(**settings)
+
+def solver_from_options(args: argparse.Namespace) -> dict[str, Any]:
+    """What `add_solver_options` read, as `solve` takes it."""
+    return {"gap": args.gap, "threads": args.threads, "time_limit": args.time_limit}
 
 
-def model_from_options(
-    args: argparse.Namespace, assets: Iterable[str], *, default_limit: float | None = 0.10
-) -> Model:
-    """The model that the options describe, with their names matched to `assets`.
-
-    `default_limit` is the CVaR limit if `wants_default_limit(args)`.
-    """
+def model_from_options(args: argparse.Namespace, assets: Iterable[str]) -> Model:
+    """The model that the options describe, with their names matched to `assets`."""
     names = list(assets)
     if args.periods < 1:
         raise InputError("--periods must be at least 1.")
@@ -139,13 +178,20 @@ def model_from_options(
     trade_dates = Model(MaxWealth(), rebalance_every=schedule).trade_dates(args.periods)
     return Model(
         _objective(args),
-        [*_risk_limits(args, default_limit), *_mandate(args, names)],
+        [*_risk_limits(args), *_mandate(args, names)],
         rebalance_every=schedule,
-        cost=_cost(args.cost or {}, names),
+        cost=per_asset({EVERY: DEFAULT_COST} | (args.cost or {}), names, "cost"),
         cash_rate=_cash_rate(args),
         cash_flows=_cash_flows(args, trade_dates),
         **_present(shortfall_penalty=args.shortfall_penalty),
     )
+
+
+def initial_from_options(args: argparse.Namespace, held: "pd.Series[float] | None") -> Holdings:
+    """`--initial` as cash, beside the money `held` according to `--holdings`."""
+    if held is None:
+        return DEFAULT_INITIAL if args.initial is None else args.initial
+    return held.add(pd.Series({CASH: args.initial}), fill_value=0.0) if args.initial else held
 
 
 def wants_default_limit(args: argparse.Namespace) -> bool:
@@ -190,9 +236,9 @@ def _objective(args: argparse.Namespace) -> Objective:
     return MaxWealth()
 
 
-def _risk_limits(args: argparse.Namespace, default: float | None) -> list[Limit]:
+def _risk_limits(args: argparse.Namespace) -> list[Limit]:
     limits: list[Limit] = []
-    level = default if wants_default_limit(args) else args.limit
+    level = usual_limit(args.period) if wants_default_limit(args) else args.limit
     if level is not None and level != NO_LIMIT:
         limits.append(CVaRLimit(by_date(level, args.periods), args.confidence))
     if args.floor is not None:
@@ -236,8 +282,9 @@ def _for_each(named: dict[str, Any], assets: list[str]) -> Any:
     return others | {name: value for name, value in named.items() if name != EVERY}
 
 
-def _cost(given: dict[str, float], assets: list[str]) -> Any:
-    return _for_each({EVERY: given.get(EVERY, DEFAULT_COST), **match_names(given, assets, "cost")}, assets)
+def per_asset(given: dict[str, float], assets: list[str], option: str) -> Any:
+    """An option's one value for all assets, or its values by name."""
+    return _for_each(_present(**{EVERY: given.get(EVERY)}) | match_names(given, assets, option), assets)
 
 
 def _cash_rate(args: argparse.Namespace) -> float | None:

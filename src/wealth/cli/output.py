@@ -16,6 +16,7 @@ import numpy as np
 import pandas as pd
 
 from wealth._text import Format, cell, iso, plain
+from wealth.report.document import ADVICE, Report, Table
 
 WIDEST_PROSE = 100
 
@@ -32,12 +33,13 @@ def note(text: str) -> None:
     print(plain(text), file=sys.stderr)
 
 
-def heading(text: str) -> None:
-    """Write a blank line and a heading to standard output."""
+def heading(text: str, *, first: bool = False) -> None:
+    """Write a heading to standard output, after a blank line unless it is the `first`."""
     from rich.console import Console
     from rich.text import Text
 
-    print()
+    if not first:
+        print()
     Console(width=_columns()).print(Text(plain(text), style="bold"))
 
 
@@ -81,6 +83,30 @@ def print_table(
     if title is not None:
         heading(title)
     Console(width=max(_columns(), narrowest)).print(grid, crop=False)
+
+
+def print_report(report: Report) -> None:
+    """Write a report's text and its main tables to standard output."""
+    heading(report.title, first=True)
+    say(report.lead)
+    print()
+    width = max(map(len, report.headline))
+    for label, figure in report.headline.items():
+        print(f"  {plain(label):<{width}}  {plain(figure)}")
+    for caution in report.notes:
+        print()
+        say(caution)
+    for section in report.sections:
+        if section.folded or section.page_only:
+            continue
+        heading(section.title)
+        for part in section.parts:
+            if isinstance(part, str):
+                say(part)
+            elif isinstance(part, Table) and part.folded_under is None:
+                print_table(part.frame, formats=part.formats)
+    print()
+    say(ADVICE)
 
 
 def print_json(document: object) -> None:

@@ -7,7 +7,6 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-import scipy.optimize
 
 from wealth._arrays import Floats, Ints
 from wealth.errors import InfeasibleError
@@ -54,6 +53,13 @@ def loosen_risk_limits(problem: Problem) -> list[Loosening]:
     return changes
 
 
+def tightest_cvar(problem: Problem, least: float = -1.0) -> float:
+    """The tightest level, from `least` up, that the model's CVaR limit can have on all dates."""
+    model = problem.with_cvar_limit(least)
+    changes = loosen_risk_limits(Problem(model, problem.tree, problem.initial))
+    return max((change.needed for change in changes if change.place == len(model.limits) - 1), default=least)
+
+
 def _holding_periods(problem: Problem) -> Iterator[HoldingPeriod]:
     """Those that the tree can reach with money to invest."""
     paid_in = problem.wealth + np.cumsum(np.maximum(problem.flows, 0))
@@ -85,7 +91,9 @@ def _needed_caps(period: HoldingPeriod, settled: Sequence[RiskLimit], limit: Ris
         return _raised(limit.cap, dates, low + excess + _MARGIN)
     level = 1.0
     if best(level)[1] < TOLERANCE:
-        level = scipy.optimize.brentq(lambda level: best(level)[1] - TOLERANCE, low, level, xtol=TOLERANCE)
+        from scipy.optimize import brentq
+
+        level = brentq(lambda level: best(level)[1] - TOLERANCE, low, level, xtol=TOLERANCE)
     weights = best(level)[0]
     risks = {date: period.risk(weights, date, limit.tail) for date in dates}
     broken = [date for date, (risk, wealth) in risks.items() if (risk > limit.cap[date] * wealth).any()]

@@ -1,6 +1,7 @@
 """A model, a tree and the starting wealth, checked against each other and laid out as arrays."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -94,6 +95,14 @@ class Problem:
         """The confidence at which to state a CVaR: the model's own, or else 0.95."""
         parts = (*self.model.limits, self.model.objective)
         return next((part.confidence for part in parts if isinstance(part, CVaRLimit | MinRisk)), 0.95)
+
+    def with_cvar_limit(self, level: float | None) -> Model:
+        """The model with this level, or none, for its CVaR limit. It comes last, so it yields to the others."""
+        limits, confidence = self.model.limits, self.confidence
+        others = [one for one in limits if not (isinstance(one, CVaRLimit) and one.confidence == confidence)]
+        return replace(
+            self.model, limits=(*others, *([] if level is None else [CVaRLimit(level, confidence)]))
+        )
 
     def caps(self, tail: float) -> Floats:
         """The tightest cap on the mean loss in `tail` at each date; NaN without one."""

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from wealth._text import Format
+from wealth._text import Format, percent
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -45,6 +46,8 @@ class Section:
     title: str
     parts: Sequence[str | Table | Chart]
     folded: bool = False
+    page_only: bool = False
+    """Leave the section out of the terminal, as all that is folded or drawn is."""
 
 
 @dataclass(frozen=True)
@@ -61,3 +64,13 @@ class Report:
     notes: Sequence[str] = ()
     """What the reader must know before trusting the figures."""
     settings: Mapping[str, str] = field(default_factory=dict)
+
+
+def share(decimals: int) -> Format:
+    """The format of a fraction as a percentage."""
+    return partial(percent, decimals=decimals)
+
+
+def on_axes(plot: Callable[..., object], *sources: Any) -> Callable[[Figure], object]:
+    """A function of `wealth.plots` as a chart's `draw`."""
+    return lambda figure: plot(*sources, ax=figure.subplots())

@@ -52,6 +52,7 @@ class Generator(ABC):
     """
 
     _history: History | None = None
+    _warns_of_thin_tail = True
 
     def estimate(self, log_returns: pd.DataFrame) -> None:  # noqa: B027 - optional for subclasses
         """Work out the model's parameters and keep them on `self`. `fit` calls this on a copy.
@@ -131,7 +132,8 @@ class Generator(ABC):
         request = Request(periods, period, self._steps(period), scenarios, method == "sobol", tail)
         rng = np.random.default_rng(checks.whole_number(seed, "seed", least=0))
         sizing.check_size(periods, scenarios * self._regime_count, assets)
-        sizing.warn_of_thin_tail(scenarios, assets, tail, method)
+        if self._warns_of_thin_tail:
+            sizing.warn_of_thin_tail(scenarios, assets, tail, method)
         return self._tree(request, rng)
 
     def regime(self, prices: pd.DataFrame | None = None, *, returns: pd.DataFrame | None = None) -> int:

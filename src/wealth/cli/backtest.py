@@ -1,0 +1,100 @@
+"""Run a model over past prices, deciding on each date from earlier prices alone, beside benchmarks."""
+
+import argparse
+import warnings
+
+import pandas as pd
+
+import wealth
+from wealth.backtesting.legs import STRATEGIES
+from wealth.backtesting.record import make_record
+from wealth.cli import _values as values
+from wealth.cli import options
+from wealth.cli.config import apply_config
+from wealth.cli.data import (
+    add_index_options,
+    add_reading_options,
+    holdings_from_options,
+    index_from_options,
+    levels_from_file,
+    read_from_options,
+)
+from wealth.cli.files import add_file_options, check_file_options, write_files
+from wealth.cli.output import print_json, print_report
+from wealth.report.backtest import backtest_document, backtest_report
+
+_TIME_LIMIT = 20.0
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("files", nargs="*", metavar="FILE", help="price files, or folders of them (default: bundled prices)")
+    add("--config", metavar="FILE.toml", help="a plan file, whose keys are these options")
+    group = parser.add_argument_group("the walk", "--periods is its length: a year, or all after --start.")
+    add = group.add_argument
+    add(
+        "--start",
+        type=values.day,
+        metavar="DATE",
+        help="of the first trade (so that it ends with the prices)",
+    )
+    add("--strategy", type=str.lower, choices=STRATEGIES, default="adjusted", help="default: adjusted")
+    add("--horizon", type=values.count, metavar="N", help="the most periods that a solve looks ahead (24)")
+    add("--window", type=values.count, metavar="N", help="fit on this many periods (all earlier prices)")
+    add_index_options(group)
+    add("--risk-free", metavar="RATE|FILE", help="a yearly rate, or a file of a deposit's value (0)")
+    add("--risk-free-column", metavar="NAME", help="its column in that file (the first)")
+    options.add_model_options(parser)
+    options.add_market_options(parser)
+    options.add_solver_options(parser, _TIME_LIMIT)
+    add_file_options(parser)
+    add_reading_options(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    if args.config is not None:
+        apply_config(args, options.ALTERNATIVES)
+    check_file_options(args)
+    prices = options.chosen_assets(args, read_from_options(args.files, args))
+    periods = args.periods if "periods" in args.given else None
+    dates = make_record(prices, args.start, periods, args.period, None).dates
+    args.periods = len(dates) - 1
+    held = (
+        None if args.holdings is None else holdings_from_options(args.holdings, prices.loc[: dates[0]], args)
+    )
+    index = index_from_options(args)
+    with warnings.catch_warnings():
+        warnings.filterwarnings(
+            "ignore", "A limit could not be met|.* solves stopped before"
+        )  # the report says so
+        result = wealth.backtest(
+            options.model_from_options(args, prices.columns),
+            prices,
+            market=options.market_from_options(args, prices.columns),
+            start=dates[0],
+            periods=args.periods,
+            period=args.period,
+            strategy=args.strategy,
+            horizon=args.horizon,
+            window=args.window,
+            initial=options.initial_from_options(args, held),
+            index=index,
+            risk_free=_risk_free(args),
+            seed=args.seed,
+            sampling={"scenarios": args.scenarios},
+            solving=options.solver_from_options(args),
+        )
+    report = backtest_report(result)
+    if args.json:
+        print_json(backtest_document(result))
+    else:
+        print_report(report)
+    write_files(args, report)
+    return 0
+
+
+def _risk_free(args: argparse.Namespace) -> "float | pd.Series[float] | None":
+    try:
+        return None if args.risk_free is None else values.fraction(args.risk_free)
+    except values.BadValue:
+        return levels_from_file(args.risk_free, args.risk_free_column, "risk_free_column", args)
