@@ -7,6 +7,7 @@ from pathlib import Path
 import highsbox
 from Cython.Build import cythonize
 from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
 
 ENGINE = Path("src/_sddp")
 DIRECTIVES = {
@@ -35,7 +36,17 @@ def extension(source: Path) -> Extension:
     )
 
 
+class BuildWithoutRunPaths(build_ext):
+    """Some Pythons, such as pyenv's, write their own folder into every extension that they link."""
+
+    def build_extensions(self) -> None:
+        if linker := getattr(self.compiler, "linker_so", None):
+            self.compiler.linker_so = [word for word in linker if not word.startswith("-Wl,-rpath")]
+        super().build_extensions()
+
+
 setup(
+    cmdclass={"build_ext": BuildWithoutRunPaths},
     ext_modules=cythonize(
         [extension(source) for source in sorted(ENGINE.glob("*.pyx"))],
         compiler_directives=DIRECTIVES,

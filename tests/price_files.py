@@ -34,7 +34,11 @@ def bars(close):
 def written(number, style="1234.56"):
     """`number` with the marks that `style` has, which is 1234.56 spelled some way."""
     before, _, rest = style.partition("1")
-    thousands, decimal, after = rest[: rest.index("2")], rest[rest.index("4") + 1], rest[rest.index("6") + 1 :]
+    thousands, decimal, after = (
+        rest[: rest.index("2")],
+        rest[rest.index("4") + 1],
+        rest[rest.index("6") + 1 :],
+    )
     return before + f"{number:,.2f}".translate({ord(","): thousands, ord("."): decimal}) + after
 
 

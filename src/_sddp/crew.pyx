@@ -19,8 +19,22 @@ cdef extern from "pythread.h" nogil:
     int PyThread_acquire_lock_timed(PyThread_type_lock lock, long long microseconds, int interruptible)
 
 
-# Jobs come a fraction of a millisecond apart, which is about what waking a sleeping thread takes.
-cdef double SPINNING_SECONDS = 2e-4
+cdef extern from * nogil:
+    """
+    #ifdef _WIN32
+    __declspec(dllimport) int __stdcall SwitchToThread(void);
+    #define sddp_yield() SwitchToThread()
+    #else
+    #include <sched.h>
+    #define sddp_yield() sched_yield()
+    #endif
+    """
+    void sddp_yield()
+
+
+# Waking a sleeping thread can take as long as a job, above all on a virtual machine. Sleeping after 0.2 ms
+# made two threads 1.2 times as fast as one, and after 2 ms 1.75 times.
+cdef double SPINNING_SECONDS = 2e-3
 cdef long long NAP_MICROSECONDS = 10_000
 
 
@@ -123,6 +137,7 @@ cdef void _wait(PyThread_type_lock lock, Watch watch) noexcept nogil:
     while now() < until:
         if PyThread_acquire_lock(lock, NOWAIT_LOCK):
             return
+        sddp_yield()  # to a thread with work, where there are more threads than cores
     while not PyThread_acquire_lock_timed(lock, NAP_MICROSECONDS, False):
         watch.is_over()
 

@@ -128,10 +128,10 @@ def backtest(result: Backtest, ax: Axes | None = None) -> Axes:
     """The cumulative return of a strategy and of its benchmarks, without the effect of cash flows."""
     _require(result, Backtest, "wealth.backtest(...)")
     returns = result.returns.reindex(result.wealth.index).fillna(0.0)
-    return cumulative((1 + returns).cumprod() - 1, [result.strategy], ax)
+    return _cumulative((1 + returns).cumprod() - 1, [result.strategy], ax)
 
 
-def cumulative(returns: pd.DataFrame, leading: Iterable[str], ax: Axes | None = None) -> Axes:
+def _cumulative(returns: pd.DataFrame, leading: Iterable[str], ax: Axes | None = None) -> Axes:
     """Cumulative returns by date. The `leading` columns stand out from the others."""
     from matplotlib import dates
 

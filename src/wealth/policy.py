@@ -202,8 +202,8 @@ class Policy:
 
         The policy is run on `paths` fresh paths, and the portfolios that it holds meet `draws` further
         returns a date. `period` is for a tree that does not know its own; `confidence` is the model's by
-        default. The columns hold CVaR, floor breaches and mean wealth at the period's end, each with its
-        standard error, and `over limit`: True where the CVaR is clearly above 1.03 times the limit.
+        default. The columns hold CVaR, floor breaches and mean wealth at the period's end, with the standard
+        error of delivered less promised, and `over limit`: True where the CVaR is clearly above 1.03 times the limit.
         """
         return validate(
             self, market, paths=paths, draws=draws, seed=seed, period=period, confidence=confidence

@@ -31,7 +31,7 @@ class _Risk(NamedTuple):
     paths: int
     promised: float
     delivered: float
-    error: float
+    error: float  # of delivered less promised
     worst: float
     breaches: float
     breaches_error: float
@@ -108,7 +108,7 @@ def _judge(
         len(held),
         promised.mean(),
         delivered.mean(),
-        _error(terms),
+        _error(terms - promised[:, None]),
         delivered.max(),
         breached.mean(),
         _error(breached),
@@ -128,8 +128,8 @@ def _risk_row(regimes: list[_Risk], limit: float, floor: float) -> dict[str, flo
     def mean(column: str) -> float:
         return float(shares @ risks[column])
 
-    def error(column: str, errors: str) -> float:
-        between = shares @ (risks[column] - mean(column)) ** 2 / risks["paths"].sum()
+    def error(values: pd.Series, errors: str) -> float:
+        between = shares @ (values - shares @ values) ** 2 / risks["paths"].sum()
         return float(np.sqrt(shares**2 @ risks[errors] ** 2 + between))
 
     allowed = limit + _TOLERANCE * abs(limit) + _ROUNDING
@@ -137,10 +137,10 @@ def _risk_row(regimes: list[_Risk], limit: float, floor: float) -> dict[str, flo
         "limit": limit,
         "promised CVaR": mean("promised"),
         "delivered CVaR": mean("delivered"),
-        "CVaR error": error("delivered", "error"),
+        "CVaR error": error(risks["delivered"] - risks["promised"], "error"),
         "worst CVaR": risks["worst"].max(),
         "over limit": bool((risks["delivered"] - 2 * risks["error"] > allowed).any()),
         "floor": floor,
         "floor breaches": np.nan if np.isnan(floor) else mean("breaches"),
-        "breaches error": np.nan if np.isnan(floor) else error("breaches", "breaches_error"),
+        "breaches error": np.nan if np.isnan(floor) else error(risks["breaches"], "breaches_error"),
     }

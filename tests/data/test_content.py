@@ -54,7 +54,9 @@ def test_in_a_short_table_two_dates_make_a_late_listing():
 @pytest.mark.parametrize("price", ["0", "0.00", "-12.5", "(12.50)", "\u221212.5"])
 def test_a_price_that_is_not_positive_is_named(read, price):
     text = f"My prices\n\ndate,AAA,BBB\n2024-01-04,10,12.5\n\n2024-01-03,11,{price}\n2024-01-02,12,12.7\n"
-    with pytest.raises(wealth.InputError, match=r"prices.csv, row 6, column 3 \('BBB'\).*2024-01-03.*above zero"):
+    with pytest.raises(
+        wealth.InputError, match=r"prices.csv, row 6, column 3 \('BBB'\).*2024-01-03.*above zero"
+    ):
         read(text)
 
 
@@ -68,7 +70,10 @@ def test_a_zero_in_a_long_table_is_named(read):
     [
         ("date,AAA\n2024-01-02,10\n2024-01-03,11\n2024-01-02,{}\n", "row 2, column 2.*row 4, column 2"),
         ("date,AAA,aaa\n2024-01-02,10,{}\n2024-01-03,11,11\n", "row 2, column 2.*row 2, column 3"),
-        ("date,ticker,price\n2024-01-02,AAA,10\n2024-01-03,AAA,11\n2024-01-02,AAA,{}\n", "row 2, column 3.*row 4"),
+        (
+            "date,ticker,price\n2024-01-02,AAA,10\n2024-01-03,AAA,11\n2024-01-02,AAA,{}\n",
+            "row 2, column 3.*row 4",
+        ),
     ],
 )
 def test_duplicates_count_once_unless_they_conflict(read, text, places):

@@ -19,7 +19,17 @@ def days(prices):
 @pytest.mark.parametrize(
     "form",
     [
-        *("%d/%m/%Y", "%m/%d/%Y", "%d.%m.%y", "%m-%d-%y", "%y/%m/%d", "%Y/%m/%d", "%Y%m%d", "%d%m%Y", "%m%d%Y"),
+        *(
+            "%d/%m/%Y",
+            "%m/%d/%Y",
+            "%d.%m.%y",
+            "%m-%d-%y",
+            "%y/%m/%d",
+            "%Y/%m/%d",
+            "%Y%m%d",
+            "%d%m%Y",
+            "%m%d%Y",
+        ),
         *("%d %b %Y", "%d-%b-%y", "%d%b%Y", "%B %d, %Y", "%a %b %d %Y", "%A, %d %B %Y", "%Y-%b-%d"),
         *("%m/%d/%Y 4:00:00 PM", "%Y%m%dT160000", "%Y%m%d160000", "%d/%m/%Y - 17:35", "%d.%m.%Y 17.35"),
         *("%Y-%m-%d 00:00:00+09:00", "%Y-%m-%dT23:30:00-0500", "%Y-%m-%d 16:00 EST", "%Y-%m-%d+01:00"),
@@ -82,7 +92,9 @@ def test_a_local_midnight_written_in_utc_draws_a_warning(read):
 
 def test_an_order_that_the_file_leaves_open_is_asked_for(read):
     text = dated("01/02/2024", "02/02/2024", "05/02/2024")
-    with pytest.raises(wealth.InputError, match=r"row 2.*2024-02-01 or 2024-01-02.*date_order=.*--date-order"):
+    with pytest.raises(
+        wealth.InputError, match=r"row 2.*2024-02-01 or 2024-01-02.*date_order=.*--date-order"
+    ):
         read(text)
     assert days(read(text, date_order="dmy")) == ["2024-02-01", "2024-02-02", "2024-02-05"]
     assert days(read(text, date_order="mdy")) == ["2024-01-02", "2024-02-02", "2024-05-02"]
@@ -104,7 +116,12 @@ def test_first_days_of_months_over_years_are_settled_by_their_spacing(read, form
 
 def test_one_late_date_settles_the_order(read):
     dates = [f"{day}/{month}/2024" for month in range(1, 13) for day in range(1, 12)]
-    assert days(read("date;AAA\n" + "".join(f"{d};{9 + n % 2}\n" for n, d in enumerate([*dates, "13/12/2024"]))))[1] == "2024-01-02"
+    assert (
+        days(
+            read("date;AAA\n" + "".join(f"{d};{9 + n % 2}\n" for n, d in enumerate([*dates, "13/12/2024"])))
+        )[1]
+        == "2024-01-02"
+    )
 
 
 @pytest.mark.parametrize(

@@ -25,7 +25,10 @@ def semicolons(row):
 
 
 EXPORTS = {
-    "yahoo": ("Date,Open,High,Low,Close,Adj Close,Volume", "{d:%Y-%m-%d},{open},{high},{low},{raw},{close},9"),
+    "yahoo": (
+        "Date,Open,High,Low,Close,Adj Close,Volume",
+        "{d:%Y-%m-%d},{open},{high},{low},{raw},{close},9",
+    ),
     "yahoo page": (
         "Date\tOpen\tHigh\tLow\tClose*\tAdj Close**\tVolume",
         "{d:%b %d, %Y}\t{open}\t{high}\t{low}\t{raw}\t{close}\t1,200,300",
@@ -93,7 +96,11 @@ EXPORTS = {
         "ticker,date,open,close,ex-dividend,split_ratio,adj_open,adj_close",
         "XYZ,{d:%Y-%m-%d},{open},{raw},0.0,1.0,{open},{close}",
     ),
-    "nasdaq": ("Date,Close/Last,Volume,Open,High,Low", "{d:%m/%d/%Y},{close},N/A,{open},{high},{low}", "$1234.56"),
+    "nasdaq": (
+        "Date,Close/Last,Volume,Open,High,Low",
+        "{d:%m/%d/%Y},{close},N/A,{open},{high},{low}",
+        "$1234.56",
+    ),
     "wall street journal": ("Date, Open, High, Low, Close", "{d:%m/%d/%y}, {open}, {high}, {low}, {close}"),
     "google sheets": ("Date,Close", "{d.month}/{d.day}/{d.year} 16:00:00,{close}"),
     "stooq in polish": ("Data,Otwarcie,Najwyzszy,Najnizszy,Zamkniecie,Wolumen", f"{{d:%Y-%m-%d}},{OHLC},9"),
@@ -143,10 +150,19 @@ EXPORTS = {
         semicolons(f"{{d:%Y-%m-%d}},{OHLC},1.200,1.200.300"),
         "1.234,56",
     ),
-    "boursorama": ("date\touv\thaut\tbas\tclot\tvol\tdevise\t", f"{{d:%d/%m/%Y}} 00:00,{OHLC},9,EUR,".replace(",", "\t")),
+    "boursorama": (
+        "date\touv\thaut\tbas\tclot\tvol\tdevise\t",
+        f"{{d:%d/%m/%Y}} 00:00,{OHLC},9,EUR,".replace(",", "\t"),
+    ),
     "a fund's own": ("Fund XYZ\nAs Of,NAV per Share,Shares Outstanding", "{d:%b %d %Y},{close},1200300"),
-    "brazilian funds": ("CNPJ_FUNDO;DT_COMPTC;VL_TOTAL;VL_QUOTA;NR_COTST", "XYZ;{d:%Y-%m-%d};{raw};{close};9"),
-    "coingecko": ("snapped_at,price,market_cap,total_volume", "{d:%Y-%m-%d} 00:00:00 UTC,{close},1200300.5,9.5"),
+    "brazilian funds": (
+        "CNPJ_FUNDO;DT_COMPTC;VL_TOTAL;VL_QUOTA;NR_COTST",
+        "XYZ;{d:%Y-%m-%d};{raw};{close};9",
+    ),
+    "coingecko": (
+        "snapped_at,price,market_cap,total_volume",
+        "{d:%Y-%m-%d} 00:00:00 UTC,{close},1200300.5,9.5",
+    ),
     "coinmarketcap": (
         "timeOpen;timeClose;name;open;high;low;close;volume",
         '"{d:%Y-%m-%d}T00:00:00.000Z";"{d:%Y-%m-%d}T23:59:59.999Z";"XYZ";{open};{high};{low};{close};9',
@@ -204,8 +220,18 @@ LANGUAGES = [  # the labels, a date, a number, and the code page of the language
     ("Dato|Sidste|Åben|Høj|Lav|Vol.|Ændring %", DMY, "1.234,56", "cp1252"),
     ("Päivämäärä|Viimeisin|Avaus|Ylin|Alin|Vol.|Muutos %", DMY, "1.234,56", "cp1252"),
     ("Data|Ostatnio|Otwarcie|Max.|Min.|Wol.|Zmiana%", DMY, "1.234,56", "cp1250"),
-    ("Datum|Závěr|Otevření|Maximum|Minimum|Objem|Změna %", "{d.day}. {d.month}. {d.year}", "1 234,56", "cp1250"),
-    ("Dátum|Záró ár|Nyitó ár|Maximum ár|Minimum ár|Forgalom|Változás %", "{d:%Y.%m.%d.}", "1 234,56", "cp1250"),
+    (
+        "Datum|Závěr|Otevření|Maximum|Minimum|Objem|Změna %",
+        "{d.day}. {d.month}. {d.year}",
+        "1 234,56",
+        "cp1250",
+    ),
+    (
+        "Dátum|Záró ár|Nyitó ár|Maximum ár|Minimum ár|Forgalom|Változás %",
+        "{d:%Y.%m.%d.}",
+        "1 234,56",
+        "cp1250",
+    ),
     ("Tarih|Şimdi|Açılış|Yüksek|Düşük|Hac.|Fark %", DMY, "1.234,56", "cp1254"),
     ("Дата|Цена|Откр.|Макс.|Мин.|Объём|Изм. %", DMY, "1.234,56", "cp1251"),
     ("Ημερομηνία|Τελευταία|Άνοιγμα|Υψηλό|Χαμηλό|Όγκος|Μετ. %", DMY, "1.234,56", "cp1253"),
@@ -242,7 +268,12 @@ def test_bars_in_an_unknown_language_are_told_by_their_numbers(read):
 
 @pytest.mark.parametrize(
     "order",
-    ["{open},{high},{low},{close}", "{open},{close},{high},{low}", "{high},{low},{open},{close}", "9,{close},{open},{low},{high}"],
+    [
+        "{open},{high},{low},{close}",
+        "{open},{close},{high},{low}",
+        "{high},{low},{open},{close}",
+        "9,{close},{open},{low},{high}",
+    ],
 )
 def test_bars_in_an_unknown_language_and_any_order(read, order):
     labels = ["Tarehe", "Moja", "Mbili", "Tatu", "Nne", "Tano"][: order.count(",") + 2]

@@ -73,7 +73,14 @@ def test_a_stray_quote_swallows_no_rows(read):
 
 
 @pytest.mark.parametrize(
-    "pack", [gzip.compress, bz2.compress, lambda data: bz2.compress(data, 1), lzma.compress, lambda data: zipped({"a.csv": data})]
+    "pack",
+    [
+        gzip.compress,
+        bz2.compress,
+        lambda data: bz2.compress(data, 1),
+        lzma.compress,
+        lambda data: zipped({"a.csv": data}),
+    ],
 )
 def test_compression_is_told_from_the_contents(read, pack):
     packed = pack(TEXT.encode("utf-16"))
@@ -103,7 +110,14 @@ def test_what_holds_no_prices_is_refused(read, data, complaint):
 
 
 def test_a_workbook_with_titles_notes_and_an_offset(read):
-    rows = [["My prices"], ["As of", datetime.date(2024, 3, 1)], [], *([None, *row] for row in rows_of(PRICES)), [], ["Source: me"]]
+    rows = [
+        ["My prices"],
+        ["As of", datetime.date(2024, 3, 1)],
+        [],
+        *([None, *row] for row in rows_of(PRICES)),
+        [],
+        ["Source: me"],
+    ]
     data = workbook({"Notes": [["See the next sheet"]], "Prices": rows, "More notes": [["a", "b"], [1, 2]]})
     assert_same(read(data, "book.xlsx"), PRICES)
 

@@ -8,15 +8,36 @@ from price_files import assert_same, walk
 
 def column(*cells, separator=";"):
     days = pd.bdate_range("2024-01-15", periods=len(cells))
-    return f"date{separator}AAA\n" + "".join(f"{d:%Y-%m-%d}{separator}{c}\n" for d, c in zip(days, cells, strict=True))
+    return f"date{separator}AAA\n" + "".join(
+        f"{d:%Y-%m-%d}{separator}{c}\n" for d, c in zip(days, cells, strict=True)
+    )
 
 
 @pytest.mark.parametrize(
     "cell",
     [
-        *("1234.5", "1234,5", "1,234.50", "1.234,50", "1 234,5", "1\xa0234,5", "1'234.5", "1\u2019234.5", "+1234.5"),
+        *(
+            "1234.5",
+            "1234,5",
+            "1,234.50",
+            "1.234,50",
+            "1 234,5",
+            "1\xa0234,5",
+            "1'234.5",
+            "1\u2019234.5",
+            "+1234.5",
+        ),
         *("$1,234.50", "R$ 1.234,50", "1.234,50 €", "£1234.5", "1234,5 zł", "CHF 1'234.50", "US$ 1234.5"),
-        *("1.2345E+03", "1,2345e3", '="1234.5"', "１２３４．５", "١٢٣٤٫٥", "\u200f1,234.50", "1234.5p", "1 234,5 р."),
+        *(
+            "1.2345E+03",
+            "1,2345e3",
+            '="1234.5"',
+            "１２３４．５",
+            "١٢٣٤٫٥",
+            "\u200f1,234.50",
+            "1234.5p",
+            "1 234,5 р.",
+        ),
     ],
 )
 def test_spellings_of_a_number(read, cell):
@@ -28,13 +49,37 @@ def test_lakhs_and_several_thousands_marks(read):
     assert read(column("999.999", "1.000.001"))["AAA"].tolist() == [999_999, 1_000_001]
 
 
-@pytest.mark.parametrize("blank", ["", " ", "null", "NULL", "-", "--", "\u2014", "#N/A", "#N/A N/A", "#N/D", "#NV", "#Н/Д", "n/a", "NA", "NaN", ".", "#DIV/0!", "nd"])
+@pytest.mark.parametrize(
+    "blank",
+    [
+        "",
+        " ",
+        "null",
+        "NULL",
+        "-",
+        "--",
+        "\u2014",
+        "#N/A",
+        "#N/A N/A",
+        "#N/D",
+        "#NV",
+        "#Н/Д",
+        "n/a",
+        "NA",
+        "NaN",
+        ".",
+        "#DIV/0!",
+        "nd",
+    ],
+)
 def test_words_for_a_missing_price(read, blank):
     prices = read(f"date;AAA;BBB\n2024-01-02;1,5;7\n2024-01-03;{blank};8\n2024-01-04;1,6;9\n")
     np.testing.assert_array_equal(prices["AAA"], [1.5, np.nan, 1.6])
 
 
-@pytest.mark.parametrize("cell", ["about 12", "12.5.1", "1,2,3", "12 5", "inf", "1e999", "TRUE", "12K", "1_000", "0x1F"])
+@pytest.mark.parametrize(
+    "cell", ["about 12", "12.5.1", "1,2,3", "12 5", "inf", "1e999", "TRUE", "12K", "1_000", "0x1F"]
+)
 def test_what_is_no_number_is_named(read, cell):
     with pytest.raises(wealth.InputError, match=r"prices.csv, row 3, column 2 \('AAA'\)"):
         read(column("12.5", cell, "12.6"))

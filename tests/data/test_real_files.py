@@ -24,5 +24,8 @@ def test_each_file_reads_as_expected(shared):
             if of_returns:
                 values = 100 * values.pct_change().iloc[1:].rename(lambda date: date.replace(day=1))
             assert len(values) == facts["n_values"], file
-            assert list(values.index[[0, -1]].strftime("%Y-%m-%d")) == [facts["first_date"], facts["last_date"]]
+            assert list(values.index[[0, -1]].strftime("%Y-%m-%d")) == [
+                facts["first_date"],
+                facts["last_date"],
+            ]
             assert values.iloc[[0, -1]].tolist() == pytest.approx([facts["first"], facts["last"]], rel=1e-11)

@@ -39,12 +39,18 @@ Copyright 2024
 """
 
 
-@pytest.mark.parametrize("text", [FRENCH, FRENCH.replace(",", " "), FRENCH.replace("Guns\n192607,   1", "\n192607,   1")], ids=range(3))
+@pytest.mark.parametrize(
+    "text",
+    [FRENCH, FRENCH.replace(",", " "), FRENCH.replace("Guns\n192607,   1", "\n192607,   1")],
+    ids=range(3),
+)
 def test_the_first_table_of_a_french_file_is_compounded(read, text):
     with pytest.warns(wealth.WealthWarning, match="no value at all: 'Guns'"):
         prices = read(text)
     dates = pd.DatetimeIndex(["1926-06-30", "1926-07-31", "1926-08-31", "1926-09-30"]).as_unit("ns")
-    assert_same(prices, pd.DataFrame({"Food": [100, 110, 99, 100.98], "Soda": [np.nan, np.nan, 100, 105]}, dates))
+    assert_same(
+        prices, pd.DataFrame({"Food": [100, 110, 99, 100.98], "Soda": [np.nan, np.nan, 100, 105]}, dates)
+    )
 
 
 def test_a_french_file_without_a_loss_is_still_returns(read):

@@ -13,7 +13,17 @@ import wealth
 from price_files import assert_same, save, walk, written
 
 NAMES = ["AAPL", "PETR4", "BRK.B", "^GSPC", "LOW", "NA", "Itaú PN", "S&P 500", "7203", "Gold, spot"]
-NUMBERS = ["1234.56", "1234,56", "1,234.56", "1.234,56", "1 234,56", "1'234.56", "$1,234.56", "R$ 1.234,56", "1234,56 €"]
+NUMBERS = [
+    "1234.56",
+    "1234,56",
+    "1,234.56",
+    "1.234,56",
+    "1 234,56",
+    "1'234.56",
+    "$1,234.56",
+    "R$ 1.234,56",
+    "1234,56 €",
+]
 DATES = ["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%Y%m%d", "%d-%b-%y", "%b %d, %Y", "%m/%d/%Y 16:00"]
 DATES += ["%Y-%m-%d 00:00:00+09:00", "%Y-%m-%dT22:00:00-05:00"]
 LABELS = [  # of the date, the asset, the adjusted close and two columns to be passed over
@@ -22,14 +32,26 @@ LABELS = [  # of the date, the asset, the adjusted close and two columns to be p
     ("Datum", "Symbol", "Schlusskurs", "Eröffnung", "Hoch"),
     ("Fecha", "Símbolo", "Cierre ajustado", "Cierre", "Apertura"),
 ]
-TITLES = [[], [], [["Prices"]], [["Closes; daily, adjusted"], []], [["Exported", "2024-06-30"], ["Currency", "USD"], []]]
+TITLES = [
+    [],
+    [],
+    [["Prices"]],
+    [["Closes; daily, adjusted"], []],
+    [["Exported", "2024-06-30"], ["Currency", "USD"], []],
+]
 FOOTERS = [[], [], [[], ["Source: a vendor, 2024"]], [["Prices are delayed by 15 minutes."]], [[], []]]
 
 
 def random_prices(rng):
     start = pd.Timestamp("1995-01-01") + pd.Timedelta(days=rng.randrange(10_000))
-    dates = pd.date_range(start, periods=rng.choice([25, 25, 120]), freq=rng.choice(["B", "D", "W-FRI", "ME"]))
-    dates = dates[dates < "2025"].as_unit("ns") if dates[24].year < 2025 else pd.bdate_range(start, periods=25).as_unit("ns")
+    dates = pd.date_range(
+        start, periods=rng.choice([25, 25, 120]), freq=rng.choice(["B", "D", "W-FRI", "ME"])
+    )
+    dates = (
+        dates[dates < "2025"].as_unit("ns")
+        if dates[24].year < 2025
+        else pd.bdate_range(start, periods=25).as_unit("ns")
+    )
     prices = walk(rng.sample(NAMES, rng.randint(1, 4)), dates, rng.randrange(999), rng.choice([30, 990, 1e5]))
     for asset in range(1, prices.shape[1]):
         prices.iloc[rng.sample(range(len(dates)), 3), asset] = np.nan
@@ -62,7 +84,9 @@ def tables(rng, prices):
         case "stacked":
             columns = [(name, field) for field in order for name in cells]
             header = [["Price", *(fields[f] for _, f in columns)], ["Ticker", *(name for name, _ in columns)]]
-            return {"prices": ([*header[:: rng.choice([1, -1])], [date] + [""] * len(columns)], rows(columns))}
+            return {
+                "prices": ([*header[:: rng.choice([1, -1])], [date] + [""] * len(columns)], rows(columns))
+            }
     return {name: ([[date, *labels]], rows([(name, field) for field in order])) for name in cells}
 
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from markets import sector_market
-from programs import inventory, policy_value
 
 import wealth
+from markets import sector_market
+from programs import inventory, policy_value
 from wealth.models.problem import Problem
 from wealth.models.program import build_program
 from wealth.sddp import _loop

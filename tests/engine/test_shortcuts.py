@@ -4,10 +4,10 @@ from dataclasses import fields
 
 import numpy as np
 import pytest
-from markets import sector_market
-from programs import inventory, policy_value
 
 import wealth
+from markets import sector_market
+from programs import inventory, policy_value
 from wealth.sddp._solver import Shortcuts, Solver, Stopping
 
 LEVERS = [field.name for field in fields(Shortcuts)]

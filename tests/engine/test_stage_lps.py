@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from programs import by_linprog, dense_node, stage_of, tail_mean
 
+from programs import by_linprog, dense_node, stage_of, tail_mean
 from wealth import SolverError
 from wealth.sddp._program import ONE, Program, RandomCosts, TailConstraint
 from wealth.sddp._solver import Shortcuts, Solver, StageFailure, Stopping

@@ -8,10 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from markets import sector_market
-from programs import dense_node, inventory, policy_value, stage_of
 
 import wealth
+from markets import sector_market
+from programs import dense_node, inventory, policy_value, stage_of
 from wealth.sddp import _loop
 from wealth.sddp._program import ONE, Program
 from wealth.sddp._solver import Shortcuts, Solver, StageFailure, Stopping

@@ -6,7 +6,18 @@ import numpy as np
 
 import wealth
 
-FEATURES = ("costs", "holding", "regimes", "cash", "holdings", "flows", "bounds", "turnover", "shorts", "glide")
+FEATURES = (
+    "costs",
+    "holding",
+    "regimes",
+    "cash",
+    "holdings",
+    "flows",
+    "bounds",
+    "turnover",
+    "shorts",
+    "glide",
+)
 OBJECTIVES = ("wealth", "risk", "nested", "goal")
 
 

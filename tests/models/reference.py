@@ -159,7 +159,9 @@ class Equivalent(Rules):
         gross, reached, chances = self.outcomes(date, regime)
         losses = [dot(money, 1 - row) for row in gross]
         for limit in self.limits(wealth.CVaRLimit):
-            self.rows.append(self.cvar(losses, chances, limit.confidence) - sum(money) * at(limit.level, date))
+            self.rows.append(
+                self.cvar(losses, chances, limit.confidence) - sum(money) * at(limit.level, date)
+            )
         for limit in self.limits(wealth.Floor):
             self.rows += [loss - sum(money) * (1 - at(limit.level, date)) for loss in losses]
         later = [

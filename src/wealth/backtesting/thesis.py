@@ -40,7 +40,10 @@ STRATEGIES = ("planned", "adjusted")
 THESIS, DEFAULT = "thesis", "default"
 # The thesis plans 11 months from February, and reports the year to the next January.
 _PLANNED_MONTHS, _REAL_MONTHS, _MONTHS_FITTED = 11, 12, 24
-_MARKETS = {THESIS: (_ThesisGBM(shrink=False), {"scenarios": 30, "method": "monte-carlo"}), DEFAULT: (GBM(), {})}
+_MARKETS = {
+    THESIS: (_ThesisGBM(shrink=False), {"scenarios": 30, "method": "monte-carlo"}),
+    DEFAULT: (GBM(), {}),
+}
 _KEYS = ["scenarios", "strategy", "model", "seed"]
 
 

@@ -33,6 +33,7 @@ _TOTAL_WORDING = words.TOTAL | {"account", "grand", "portfolio", "positions", "v
 
 def read_holdings(
     source: Source,
+    prices: pd.DataFrame | None = None,
     *,
     unit: str | None = None,
     decimal: str | None = None,
@@ -45,6 +46,8 @@ def read_holdings(
     ----------
     source : path or open file
         CSV, Excel or Parquet, in any of the spellings that `read_prices` takes.
+    prices : DataFrame, optional
+        Shares are valued at their last price in it, and names are spelt as in it. Needed for shares.
     unit : {"money", "shares"}, optional
         What the numbers are, or which column to read if there are both. By default the header says.
     decimal, encoding, sheet : str, optional
@@ -53,17 +56,20 @@ def read_holdings(
     Returns
     -------
     Series
-        Holdings by asset, negative for a short position. Its name is "money" or "shares". The entry "cash"
-        is money in either case.
+        The money in each asset, negative for a short position, and in "cash": what `solve` takes as `initial`.
     """
     notes = Notes()
     holdings = read(source, unit, Options(decimal=decimal, encoding=encoding, sheet=sheet), notes)
+    if prices is None and holdings.name == "shares":
+        raise InputError("The holdings are counted in shares: pass prices, to have them valued.")
+    if not isinstance(prices, pd.DataFrame | None):
+        raise InputError(f"prices must be the table that read_prices returns, not a {type(prices).__name__}.")
     warn_of(notes.doubts)
-    return holdings
+    return holdings if prices is None else holdings_in_money(holdings, prices)
 
 
 def holdings_in_money(holdings: pd.Series, prices: pd.DataFrame) -> pd.Series:
-    """The result of `read_holdings` under the names that `prices` uses, with shares at their last price."""
+    """The result of `read` under the names that `prices` uses, with shares at their last price."""
     assets = {name_key(str(name)): name for name in prices.columns}
     money = {}
     for name, amount in holdings.items():
@@ -77,12 +83,15 @@ def holdings_in_money(holdings: pd.Series, prices: pd.DataFrame) -> pd.Series:
             )
         if asset is not None:
             in_shares = holdings.name == "shares" and name != CASH
-            money[asset] = amount * (prices[asset].dropna().iloc[-1] if in_shares else 1.0)
+            quotes = prices[asset].dropna() if in_shares else None
+            if quotes is not None and quotes.empty:
+                raise InputError(f"The holdings include {quoted(name)}, which has no price yet: remove it.")
+            money[asset] = amount * (1.0 if quotes is None else quotes.iloc[-1])
     return pd.Series(money, dtype=float, name="money").rename_axis("asset")
 
 
 def read(source: Source, unit: str | None, options: Options, notes: Notes) -> pd.Series:
-    """`read_holdings` without its warnings."""
+    """The file's own amounts, in a Series named "money" or "shares". Its "cash" is money in either case."""
     if unit not in (None, *UNITS):
         raise InputError(f"unit must be 'money' or 'shares', not {unit!r}.")
     sources = list_sources(source, notes)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from wealth import plots
-from wealth._text import Format, counted, iso, money, percent
+from wealth._text import counted, iso, money, percent
 from wealth.models.objectives import Goal, MinRisk
 from wealth.planning import Plan
 from wealth.policy import Policy
@@ -189,8 +189,7 @@ def _check(plan: Plan, check: pd.DataFrame) -> Iterator[str | Table]:
         columns = {"limit": "limit"} | columns
     if check["floor"].notna().any():
         columns["floor breaches"] = "floor breaches"
-    formats: dict[str, Format] = dict.fromkeys(columns.values(), share(2))
-    columns |= {name: name for name in ("promised wealth", "delivered wealth")}
+    formats = share(2)
     table = check[list(columns)].rename(columns=columns)
     if len(check) > _MOST_DATES_SHOWN:
         worst = int(np.nanargmax((check["delivered CVaR"] - check["promised CVaR"]).fillna(-1).to_numpy()))
@@ -201,6 +200,11 @@ def _check(plan: Plan, check: pd.DataFrame) -> Iterator[str | Table]:
         yield Table(table, formats, "All dates", check["over limit"].tolist())
     else:
         yield Table(table, formats, marked=check["over limit"].tolist())
+    last = check.iloc[-1]
+    yield (
+        f"On {check.attrs['paths']} paths of each, the mean final wealth is {money(last['promised wealth'])} in the "
+        f"scenarios and {money(last['delivered wealth'])} ± {money(last['wealth error'])} on fresh draws."
+    )
 
 
 def _wealth_by_date(simulation: Simulation) -> pd.DataFrame:

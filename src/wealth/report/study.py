@@ -51,7 +51,7 @@ def _sections(study: Study, seed: int) -> Iterator[Section]:
     for strategy in STRATEGIES:
         runs = {model: study.runs[THESIS, strategy, model, seed] for model in MODELS}
         curves = pd.DataFrame({model: _cumulative(run) for model, run in runs.items()}).join(study.benchmarks)
-        chart = Chart(f"Cumulative returns with seed {seed}", on_axes(plots.cumulative, curves, MODELS), 4.2)
+        chart = Chart(f"Cumulative returns with seed {seed}", on_axes(plots._cumulative, curves, MODELS), 4.2)
         yield Section(
             f"Return on investment: {strategy}", [_ABOUT[strategy], _returns(study, strategy), chart]
         )
