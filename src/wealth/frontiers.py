@@ -21,7 +21,7 @@ from wealth.solving import checked_options, solve_quietly
 
 _COLUMNS = ["expected wealth", "CVaR today", "bound", "gap", "converged"]
 _PATHS = 2000
-_ROUGH = {"max_iterations": 20}  # enough to place the end of the range
+_ROUGH: dict[str, Any] = {"max_iterations": 20}  # enough to place the end of the range
 
 
 def frontier(

@@ -97,7 +97,8 @@ def orders(
 
     risky = problem.risky
     stake = float(money_at_stake(problem, date, held[None], np.array([waiting]))[0])
-    change, cost, cash = (planned - held)[risky], problem.cost[risky], float(planned[~risky].sum())
+    change: Floats = (planned - held)[risky]
+    cost, cash = problem.cost[risky], float(planned[~risky].sum())
     change[np.abs(change) <= 1e-2 * MATERIAL * stake] = 0.0  # the LP's own rounding
     if prices is not None:
         _check_priced(problem, (change != 0) & np.isnan(quotes))

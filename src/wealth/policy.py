@@ -249,7 +249,7 @@ class Policy:
         elapsed = facts.history[-1][-1] if facts.history else 0.0
         added = tuple(step._replace(seconds=step.seconds + elapsed) for step in outcome.history)
         self._facts = replace(
-            facts, **vars(outcome) | {"history": (*facts.history, *added), "counts": dict(counts)}
+            replace(facts, **vars(outcome)), history=(*facts.history, *added), counts=dict(counts)
         )
         if outcome.stopped_by != "interrupted":
             check_for_wash_trades(self._problem, self._method)

@@ -124,7 +124,7 @@ class Simulation:
     def summary(self) -> "pd.Series[float]":
         """The final wealth's mean and range, the mean costs, and the chances that apply to the model."""
         record, final = self._record, self._record.wealth[-1]
-        figures = {"expected final wealth": self.expected_wealth}
+        figures: dict[str, float | None] = {"expected final wealth": self.expected_wealth}
         figures |= {f"{share} % quantile": np.percentile(final, share) for share in (5, 50, 95)}
         figures["mean costs"] = record.costs.sum(axis=0).mean()
         if isinstance(self._problem.model.objective, Goal):

@@ -215,6 +215,8 @@ def test_damage_gives_prices_or_an_input_error():
             outcomes.add("refused")
             continue
         outcomes.add("read")
-        assert prices.index.is_monotonic_increasing and prices.index.is_unique and prices.columns.is_unique
+        assert prices.index.is_monotonic_increasing
+        assert prices.index.is_unique
+        assert prices.columns.is_unique
         assert (prices.min() > 0).all()
     assert outcomes == {"read", "refused"}

@@ -105,7 +105,7 @@ def test_per_cent_signs_declare_returns(read):
     ids=range(6),
 )
 def test_numbers_that_could_be_either_are_asked_about(read, name, table):
-    with pytest.raises(wealth.InputError, match="could be returns or prices.*--values"):
+    with pytest.raises(wealth.InputError, match=r"could be returns or prices.*--values"):
         read(table.to_csv(), name)
 
 

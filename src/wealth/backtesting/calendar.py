@@ -43,7 +43,7 @@ def backtest_dates(days: pd.DatetimeIndex, start: Any, periods: int | None, peri
         )
     dates = ends[:periods].insert(0, first).rename("date")
     if dates.has_duplicates or (period == "day" and _spacing(days) > LONG_WEEKEND):
-        after = dates[dates.duplicated().argmax()]
+        after = dates[int(dates.duplicated().argmax())]
         raise InputError(
             f"There are no prices in the {period} after {iso(after)}: use a longer period, or other dates."
         )

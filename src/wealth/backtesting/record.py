@@ -1,7 +1,6 @@
 """Real prices, and what was known of them on each date of a backtest."""
 
 import datetime
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -46,7 +45,7 @@ class Record:
         present = self._window(date).notna()
         today, days, priced = self.dates[date], present.index, present.to_numpy()
         first, last = days[priced.argmax(axis=0)], days[len(days) - 1 - priced[::-1].argmax(axis=0)]
-        seasoning = min(SEASONED_AFTER, (today - days[priced.any(axis=1).argmax()]) / 2)
+        seasoning = min(SEASONED_AFTER, (today - days[int(priced.any(axis=1).argmax())]) / 2)
         usable = (priced.sum(axis=0) >= FEWEST_PRICES) & (today - last <= STALE_AFTER)
         names = list(present.columns[usable & (today - first >= seasoning)])
         if not names:
@@ -124,14 +123,14 @@ def check_prices(table: pd.DataFrame, what: str) -> pd.DataFrame:
     return table
 
 
-def returns_of_levels(given: Any, dates: Sequence[pd.Timestamp] | pd.DatetimeIndex, what: str) -> Floats:
+def returns_of_levels(given: Any, dates: pd.DatetimeIndex, what: str) -> Floats:
     """The simple returns (periods,) between `dates` of one series of levels, such as an index."""
     table = dated_table(given, what)
     if table.shape[1] > 1:
         raise InputError(f"{what} must be one column of levels: choose among {checks.listed(table.columns)}.")
     levels = check_prices(table, what).iloc[:, 0].dropna()
     rows = levels.index.searchsorted(dates, side="right") - 1
-    for date, row in zip(dates, rows, strict=True):
+    for date, row in zip(dates, rows.tolist(), strict=True):
         if row < 0 or date - levels.index[row] > STALE_AFTER:
             raise InputError(
                 f"{what} has no value in the week up to {iso(date)}: "

@@ -169,6 +169,7 @@ def _gaps(asset: pd.Series) -> str:
     found = ["listed late"] * bool(asset["listed_late"]) + ["delisted"] * bool(asset["delisted"])
     if asset["missing"]:
         found.append(
-            f"{counted(asset['missing'], 'date')} missing, at most {asset['longest_gap']} in a row from {iso(asset['longest_gap_from'])}"
+            f"{counted(asset['missing'], 'date')} missing, "
+            f"at most {asset['longest_gap']} in a row from {iso(asset['longest_gap_from'])}"
         )
     return "; ".join(found) or "none"

@@ -48,7 +48,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--relax", action="store_true", help="loosen a limit that cannot be met, as little as it takes")
 
     add = parser.add_argument_group("results").add_argument
-    lots = {"action": values.ByName, "convert": values.positive, "metavar": "[NAME=]SHARES"}
+    lots: dict[str, Any] = {"action": values.ByName, "convert": values.positive, "metavar": "[NAME=]SHARES"}
     add("--lot", **lots, help="order multiples of this many shares: 1 for whole shares")
     add("--paths", type=values.count, default=2000, metavar="N", help="simulated for the outlook (2000)")
     add("--frontier", action="store_true", help="also show expected final wealth under other limits")

@@ -22,14 +22,16 @@ def refuse_non_positive(table: Table) -> None:
     raise InputError(
         f"{table.locate(asset, table.days[row])}: the price of {quoted(table.names[asset])} on {table.days[row]} "
         f"is {value:g}, but a price must be above zero{f' ({more:,} more are not)' if more else ''}. Correct "
-        f"the cell or empty it. If the file holds returns, say so with {spelled('values', 'returns', 'percent-returns')}."
+        "the cell or empty it. If the file holds returns, say so with "
+        f"{spelled('values', 'returns', 'percent-returns')}."
     )
 
 
 def warn_of_oddities(table: Table, compounded: set[str], notes: Notes) -> None:
     """Warn of splits that were not adjusted for, and of prices that stand still."""
     _warn_of_stray_dates(table.days, notes)
-    splits, flats = [], []
+    splits: list[str] = []
+    flats: list[str] = []
     for asset, (name, row) in enumerate(zip(table.names, table.values, strict=True)):
         present = ~np.isnan(row)
         prices, days = (row, table.days) if present.all() else (row[present], table.days[present])

@@ -201,7 +201,7 @@ def _turns(days: np.ndarray) -> int:
 
 
 def _steps(days: np.ndarray) -> Ints:
-    return np.diff(np.unique(days[~np.isnat(days)]).astype(np.int64))
+    return np.diff(np.unique(days[~np.isnat(days)])).astype(np.int64)
 
 
 def _is_monthly(days: np.ndarray) -> bool:

@@ -78,7 +78,7 @@ class TextGrid:
                     header=None,
                     nrows=count,
                     usecols=wanted if len(wanted) < width else None,
-                    dtype=dict.fromkeys(text, object) if decimal else object,  # type: ignore[arg-type]
+                    dtype=dict.fromkeys(text, object) if decimal else object,
                     decimal=decimal or ".",
                     na_values=_COMMON_BLANKS + ["NA"] * (len(text) == 1),  # NA is also a ticker
                     keep_default_na=False,

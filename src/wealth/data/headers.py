@@ -1,7 +1,6 @@
 """Which rows above a table are its header, and whether they name fields, assets or both."""
 
 import re
-from itertools import accumulate
 
 from wealth.data import words
 from wealth.data.labels import Field, field_of, is_like_ticker, split_labels, symbol_rank
@@ -97,4 +96,7 @@ def asset_names(rows: list[list[str]]) -> list[str]:
 
 def _unmerged(row: list[str]) -> list[str]:
     """A merged cell of a spreadsheet keeps its text in its first column only."""
-    return list(accumulate(row, lambda before, cell: cell or before))
+    filled: list[str] = []
+    for cell in row:
+        filled.append(cell or (filled[-1] if filled else ""))
+    return filled

@@ -198,7 +198,11 @@ class _Statement:
     def _name(self, row: int) -> str | None:
         """The asset of a row, or None for a total."""
         name = tidy(self._cells.at[row, self._header.name])
-        said = set(words.words_of((name or " ".join(c for c in self._cells.loc[row] if is_text(c))).lower()))
+        said = set(
+            words.words_of(
+                (name or " ".join(c for c in map(tidy, self._cells.loc[row]) if is_text(c))).lower()
+            )
+        )
         if said & words.CASH and said <= _CASH_WORDING:
             return CASH
         is_last = row == self._cells.index[-1]

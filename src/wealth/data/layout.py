@@ -108,9 +108,11 @@ def _labelled_runs(head: list[list[Cell]]) -> dict[int, list[int]]:
     """Years, serial numbers and the like are dates only in the first columns, under a label that says so."""
     for number, row in enumerate(head):
         for column, cell in enumerate(row[:3]):
-            if isinstance(cell, str) and len(row) > 1 and not cell[:1].isdigit() and is_date_label(cell):
-                if runs := _runs_below(head, number, column, (4, 5, 6, 8, 9, 10, 12, 13)):
-                    return {column: runs}
+            is_label = (
+                isinstance(cell, str) and len(row) > 1 and not cell[:1].isdigit() and is_date_label(cell)
+            )
+            if is_label and (runs := _runs_below(head, number, column, (4, 5, 6, 8, 9, 10, 12, 13))):
+                return {column: runs}
     return {}
 
 

@@ -69,10 +69,7 @@ def recognise(table: Table, hints: Hints, file: str, notes: Notes) -> str:
     elif numbers.min() >= 0 and not (is_index and (hints.total or not hints.labelled)):
         jumpy = not levels and len(numbers) > len(series)
         small = numbers.max() < (0.5 if is_long else 1.5)
-        if hints.mentioned:
-            could_be_returns = jumpy or small
-        else:
-            could_be_returns = jumpy and numbers.max() < 0.5
+        could_be_returns = (jumpy or small) if hints.mentioned else (jumpy and numbers.max() < 0.5)
         if hints.labelled or could_be_returns or (is_long and _are_gross_returns(series)):
             raise _undecided(file, "could be returns or prices", *CHOICES["values"])
         if jumpy and is_long:

@@ -60,7 +60,7 @@ def _check_size(problem: Problem) -> None:
     nodes, counts = 1.0, np.ones(1)
     most = min(MAX_NODES, MAX_NODES_TIMES_ASSETS // len(problem.assets))
     for branch in problem.branches:
-        counts = np.bincount(branch.regime, counts @ (branch.probabilities > 0))
+        counts = np.bincount(branch.regime, counts @ (branch.probabilities > 0)).astype(float)
         nodes += counts.sum()
         if nodes > most:
             raise InputError(

@@ -67,7 +67,7 @@ def follow(problem: Problem, method: Method, paths: int, periods: Iterable[tuple
     """Run from today's holdings through each period's gross returns (paths, assets) and regimes reached."""
     record = _empty_record(problem, paths)
     held, cash = np.tile(problem.holdings, (paths, 1)), np.full(paths, problem.cash)
-    regimes = np.zeros(paths, dtype=np.int64)
+    regimes: Ints = np.zeros(paths, dtype=np.int64)
     paths_repeat = True
     record.wealth[0] = problem.wealth
     for date, (gross, reached) in enumerate(periods):
@@ -75,10 +75,9 @@ def follow(problem: Problem, method: Method, paths: int, periods: Iterable[tuple
             first, copies = _distinct(regimes, held, cash) if paths_repeat else (slice(None), slice(None))
             trades, overridden = trade(problem, method, date, regimes[first], held[first], cash[first])
             paths_repeat = len(overridden) < paths / 2
-            after, record.costs[date], record.shortfalls[date], debts, record.washed[date] = (
-                part[copies] for part in trades
-            )
-            record.overridden[date] = overridden[copies]
+            after, debts = trades.holdings[copies], trades.debts[copies]
+            record.costs[date], record.shortfalls[date] = trades.costs[copies], trades.shortfalls[copies]
+            record.washed[date], record.overridden[date] = trades.washed[copies], overridden[copies]
             record.moved[date] = turnover(problem, date, held, cash, after)
             held, cash = after, -debts
         record.holdings[date], record.regimes[date], record.debts[date] = held, regimes, -cash
@@ -92,7 +91,7 @@ def draw(problem: Problem, paths: int, seed: int) -> Iterator[tuple[Floats, Ints
     """Each period's gross returns and regimes reached, on random paths through the tree."""
     # Drawn path by path, so that asking for more paths keeps the first ones.
     uniforms = np.random.default_rng(seed).random((paths, problem.periods)).T
-    regimes = np.zeros(paths, dtype=np.int64)
+    regimes: Ints = np.zeros(paths, dtype=np.int64)
     for uniform, (gross, reached, probabilities) in zip(uniforms, problem.branches, strict=True):
         outcomes = np.empty(paths, dtype=np.int64)
         for regime, cumulative in enumerate(np.cumsum(probabilities, axis=1)):

@@ -91,7 +91,7 @@ class SDDP:
             build_program(self._problem, breach_price=breach_price(self._problem)),
             self._solver.cuts(),
         )
-        valuing = [[Cuts(*(part[~node.feasibility] for part in node)) for node in stage] for stage in cuts]
+        valuing = [[Cuts._make(part[~node.feasibility] for part in node) for node in stage] for stage in cuts]
         return [self._new_solver(program, cuts), self._new_solver(program, valuing)]
 
     def _new_solver(self, program: Program, cuts: list[list[Cuts]] | None, iterations: int = 0) -> Solver:

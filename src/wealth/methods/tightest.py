@@ -113,9 +113,8 @@ def loosen_first_turnover(problem: Problem) -> list[Loosening]:
 
     def add_turnover(lp: LinearProgram, weights: Ints, _: Ints) -> None:
         # Money is counted in the wealth after trading, so today's amounts carry an unknown factor.
-        held, cash, flow = (
-            part / problem.unit for part in (problem.holdings, problem.cash, problem.flows[0])
-        )
+        held = problem.holdings / problem.unit
+        cash, flow = problem.cash / problem.unit, problem.flows[0] / problem.unit
         factor, buy, sell = lp.columns(1), lp.columns(len(held)), lp.columns(len(held))
         balance, budget = lp.rows(len(held), 0.0, 0.0), lp.rows(1, 0.0, 0.0)
         for columns, values in ((weights, 1.0), (buy, -1.0), (sell, 1.0), (factor, -held)):
@@ -166,7 +165,7 @@ def loosened(problem: Problem, changes: Sequence[Loosening]) -> Model:
     for place in {change.place for change in changes}:
         needed = {change.date: change.needed for change in changes if change.place == place}
         levels = tuple(needed.get(date, level) for date, level in enumerate(_levels(problem, place)))
-        limits[place] = replace(limits[place], level=levels)  # type: ignore[call-arg]
+        limits[place] = replace(limits[place], level=levels)  # type: ignore[arg-type]
     return replace(problem.model, limits=tuple(limits))
 
 

@@ -71,7 +71,7 @@ class Problem:
 
         self.risk_limits = [self._risk_limit(one) for one in self._limits(CVaRLimit | Floor)]
         self.lower, self.upper = self._weight_bounds()
-        self.shortable = (self.lower[list(self.trade_dates)] < 0).any(axis=0)
+        self.shortable: Bools = self.lower[list(self.trade_dates)].min(axis=0) < 0
         self.groups = [self._group(one) for one in self._limits(GroupBounds)]
         self.turnover = self._tightest(TurnoverCap)
         self.exposure = self._tightest(GrossExposure)

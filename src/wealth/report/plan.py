@@ -126,7 +126,8 @@ def _cautions(plan: Plan) -> Iterator[str]:
         worst = relaxed.iloc[int((relaxed["used"] - relaxed["asked"]).abs().argmax())]
         yield (
             f"Limits were loosened on {counted(relaxed['date'].nunique(), 'date')}, most of all the "
-            f"{worst['limit']} of date {worst['date']}: from {percent(worst['asked'], 2)} to {percent(worst['used'], 2)}."
+            f"{worst['limit']} of date {worst['date']}: "
+            f"from {percent(worst['asked'], 2)} to {percent(worst['used'], 2)}."
         )
     if check is not None and check["over limit"].any():
         yield (
@@ -159,7 +160,10 @@ def _sections(plan: Plan) -> Iterator[Section]:
             page_only=True,
         )
     if len(policy.history):
-        about = "No policy beats the bound on these scenarios. The gap is how far from it this one can be, at 95 % confidence."
+        about = (
+            "No policy beats the bound on these scenarios. The gap is how far from it this one can be, "
+            "at 95 % confidence."
+        )
         yield Section(
             "Convergence",
             [about, Chart("The bound by iteration", on_axes(plots.convergence, policy))],
@@ -209,7 +213,7 @@ def _check(plan: Plan, check: pd.DataFrame) -> Iterator[str | Table]:
 
 def _wealth_by_date(simulation: Simulation) -> pd.DataFrame:
     wealth = simulation.wealth
-    means = np.append(wealth.iloc[0, 0], simulation._steadied_wealth().mean(axis=1))
+    means = np.append(simulation._problem.wealth, simulation._steadied_wealth().mean(axis=1))
     quantiles = {f"{level} %": wealth.quantile(level / 100) for level in _QUANTILES}
     return pd.DataFrame({"mean": means, **quantiles}, wealth.columns)
 
@@ -234,7 +238,8 @@ def _settings(plan: Plan) -> dict[str, str]:
     settings = {"Model": repr(policy.model)}
     if plan.market is not None and len(dates := plan.market.log_returns.index):
         settings["Market"] = (
-            f"{type(plan.market).__name__}, fitted on {len(dates):,} returns, one every {plan.market.frequency}, to {iso(dates[-1])}"
+            f"{type(plan.market).__name__}, fitted on {len(dates):,} returns, "
+            f"one every {plan.market.frequency}, to {iso(dates[-1])}"
         )
     regimes = f" in {policy.tree.regimes} regimes" * (policy.tree.regimes > 1)
     return settings | {"Scenarios": f"{policy.tree.scenarios:,} a period{regimes}"}

@@ -21,7 +21,8 @@ _ABOUT = {
 def study_report(study: Study) -> Report:
     thesis, final = study.summary().loc[THESIS], study.benchmarks.iloc[-1]
     seeds = study.cases.index.unique("seed")
-    lead = f"With the thesis's 30 scenarios the cases made {percent(thesis['mean'].min())} to {percent(thesis['mean'].max())}"
+    least, most = percent(thesis["mean"].min()), percent(thesis["mean"].max())
+    lead = f"With the thesis's 30 scenarios the cases made {least} to {most}"
     if len(seeds) > 1:
         widest = 100 * (thesis["max"] - thesis["min"]).max()
         lead += (
@@ -36,7 +37,8 @@ def study_report(study: Study) -> Report:
         settings={
             "Models": "The most final wealth under a CVaR limit, or the least CVaR above a floor, at 95 % confidence",
             "Plan": "11 monthly periods, trades every second month, no costs; the last trade is held to month 12",
-            "Thesis": f"GBM by maximum likelihood on two years, 30 Monte Carlo scenarios, {counted(len(seeds), 'seed')}",
+            "Thesis": f"GBM by maximum likelihood on two years, 30 Monte Carlo scenarios, "
+ f"{counted(len(seeds), 'seed')}",
             "Default": "Shrunk GBM, 256 calibrated Sobol scenarios, one seed",
         },
     )

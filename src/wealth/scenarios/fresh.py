@@ -60,7 +60,7 @@ def _regimes(market: Generator | ScenarioTree, date: int) -> int:
 
 
 def _through_tree(tree: ScenarioTree, paths: int, rng: np.random.Generator) -> Periods:
-    regimes = np.zeros(paths, dtype=np.int64)
+    regimes: Ints = np.zeros(paths, dtype=np.int64)
     for gross, reached, probabilities in map(tree.branches, range(tree.periods)):
         outcomes = np.empty(paths, dtype=np.int64)
         for regime, chances in enumerate(probabilities):

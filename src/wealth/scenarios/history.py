@@ -166,7 +166,7 @@ def _refuse(table: pd.DataFrame, bad: Any, problem: str) -> None:
     if np.any(np.asarray(bad)):
         row, column = np.argwhere(np.asarray(bad))[0]
         raise InputError(
-            f"{table.iat[row, column]:g} for {table.columns[column]!r} on {_label(table.index[row])} "
+            f"{table.to_numpy()[row, column]:g} for {table.columns[column]!r} on {_label(table.index[row])} "
             f"{problem}."
         )
 

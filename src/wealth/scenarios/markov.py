@@ -68,7 +68,7 @@ def regime_weights(smoothed: Floats) -> Floats:
 
 
 def _improve(series: Floats, labels: Ints, regimes: int) -> tuple[Chain, float]:
-    smoothed = np.eye(regimes)[labels]
+    smoothed: Floats = np.eye(regimes)[labels]
     moves, reached = smoothed[:-1].T @ smoothed[1:] + 1, -np.inf
     for _ in range(_MOST_EM_STEPS):
         weights = _normalised(regime_weights(smoothed))

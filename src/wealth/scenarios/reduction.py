@@ -54,7 +54,7 @@ def reduce_tree(tree: ScenarioTree, scenarios: int, *, confidence: float = 0.95)
         kept = np.divide(after, before, out=np.ones(len(before)), where=before > 0)[:-1]
         rows.append((regimes @ period.probabilities @ distances, before[-1], after[-1], kept.min()))
         reduced.append(smaller)
-        regimes = np.bincount(period.regime, regimes @ period.probabilities)
+        regimes = np.bincount(period.regime, regimes @ period.probabilities).astype(float)
     columns = ["distance", "CVaR before", "CVaR after", "worst asset"]
     return Reduction(
         ScenarioTree.from_branches(reduced, assets=tree.assets, period=tree.period),
@@ -71,7 +71,7 @@ def _reduce_period(period: Branches, regimes: Floats, count: int) -> tuple[Branc
         members = np.flatnonzero(period.regime == regime)
         stand_ins[members] = members[_select(period.gross[members], chances[members], count)]
     kept, places = np.unique(stand_ins, return_inverse=True)
-    probabilities = np.array([np.bincount(places, row) for row in period.probabilities])
+    probabilities = np.array([np.bincount(places, row) for row in period.probabilities], dtype=float)
     distances = np.linalg.norm(period.gross - period.gross[stand_ins], axis=1)
     return Branches(period.gross[kept], period.regime[kept], probabilities), distances
 

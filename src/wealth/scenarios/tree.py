@@ -255,7 +255,7 @@ def _spread(values: ArrayLike, shape: tuple[int, ...], what: str) -> Floats:
 
 def _start_belief(start: Any, regimes: int) -> Floats:
     if np.iterable(start):
-        return _spread(start, (regimes,), "The probabilities in start")
+        return _spread(list(start), (regimes,), "The probabilities in start")
     if checks.whole_number(start, "start", least=0) >= regimes:
         raise InputError(f"start must be a regime from 0 to {regimes - 1}, not {start}.")
     return np.eye(regimes)[start]

@@ -132,7 +132,8 @@ def follow_all_paths(
     engine: Engine, program: Program, outcomes: Outcomes, seconds: Callable[[], float]
 ) -> tuple[float, Trials]:
     """The policy's exact value under the stages' risk measures, inf if it fails, and all its states."""
-    nodes, states = np.zeros(1, dtype=np.intc), program.initial[None]
+    nodes: Ints = np.zeros(1, dtype=np.intc)
+    states: Floats = program.initial[None]
     visited, levels, failed = [], [], False
     for t, stage in enumerate(program.stages):
         chances = stage.probabilities[nodes]
@@ -155,7 +156,7 @@ def follow_all_paths(
             ends = np.flatnonzero(np.diff(parents)) + 1
             families = zip(np.split(chances, ends), np.split(values, ends), strict=True)
             chances = np.concatenate([reweighted(stage.risk, *family) for family in families])
-        future = np.bincount(parents, chances * values)
+        future = np.bincount(parents, chances * values).astype(float)
     return float(np.sum(future)), trials
 
 

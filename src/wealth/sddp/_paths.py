@@ -17,7 +17,7 @@ class Outcomes:
         """Each outcome's node, and its noise, padded with zeros to the stage's widest."""
         if stage not in self._tables:
             parts = [node.noise for node in self._stages[stage].nodes]
-            nodes = np.repeat(np.arange(len(parts), dtype=np.intc), [len(part) for part in parts])
+            nodes: Ints = np.repeat(np.arange(len(parts), dtype=np.intc), [len(part) for part in parts])
             noise = np.zeros((len(nodes), max(part.shape[1] for part in parts)))
             first = 0
             for part in parts:
@@ -30,7 +30,8 @@ class Outcomes:
     def sample(self, paths: int, seed: int | list[int]) -> Ints:
         """Outcomes (paths, stages). Asking for more paths keeps the first ones."""
         shares = np.random.default_rng(seed).random((paths, len(self._stages)))
-        drawn, nodes = np.empty(shares.shape, dtype=np.int64), np.zeros(paths, dtype=np.intc)
+        drawn = np.empty(shares.shape, dtype=np.int64)
+        nodes: Ints = np.zeros(paths, dtype=np.intc)
         for t, stage in enumerate(self._stages):
             for parent in np.unique(nodes):
                 here, cumulative = nodes == parent, np.cumsum(stage.probabilities[parent])

@@ -55,8 +55,8 @@ def train(
             stopping = replace(stopping, time_limit=max(left, _SHORTEST_TIME))
     where = prepared.translation.describe(failure.stage, failure.outcome)
     raise SolverError(
-        f"the LP at {where}{prepared.describe_state(failure.stage, failure.state)} is unbounded even with a "
-        "bound on the cost-to-go: give the states finite bounds"
+        f"the LP at {where}{prepared.describe_state(failure.stage, np.array(failure.state))} is unbounded "
+        "even with a bound on the cost-to-go: give the states finite bounds"
     )
 
 

@@ -1,0 +1,38 @@
+"""Oversized input is refused before its memory is taken."""
+
+import gzip
+import tracemalloc
+
+import pytest
+
+import wealth
+from price_files import save, workbook, zipped
+
+ROW = b"2024-01-02,10\n"
+
+
+def sparse_table():
+    days = (f"{year}-{month:02}-{day:02}" for year in range(1900, 2000) for month in range(1, 13) for day in range(1, 21))
+    return "date,ticker,price\n" + "".join(f"{day},T{number},10\n" for number, day in enumerate(days))
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: gzip.compress(b"date,A\n") + gzip.compress(ROW * 10**6) * 400,
+        lambda: zipped({"a.csv": ROW * 5 * 10**6}),
+        lambda: b"date" + b",A" * 5 * 10**6,
+        lambda: workbook({"Sheet1": {"A1": "date", "XFD1048576": 1}}),
+        sparse_table,
+    ],
+    ids=["gzip bomb", "zip bomb", "endless line", "far cell", "sparse table"],
+)
+def test_what_is_too_large(tmp_path, make):
+    file = save(tmp_path, make())
+    tracemalloc.start()
+    try:
+        with pytest.raises(wealth.InputError, match="too large: the limit"):
+            wealth.read_prices(file)
+        assert tracemalloc.get_traced_memory()[1] < 100e6
+    finally:
+        tracemalloc.stop()
