@@ -17,7 +17,9 @@ def prices_from(log_returns, freq="B", start="1900-01-01"):
 
 def brownian(count, seed=0, per_year=252, scale=1.0):
     """Log returns (count, 3). `scale` multiplies each row's shock."""
-    shocks = np.random.default_rng(seed).standard_normal((count, 3)) @ np.linalg.cholesky(COVARIANCE / per_year).T
+    shocks = (
+        np.random.default_rng(seed).standard_normal((count, 3)) @ np.linalg.cholesky(COVARIANCE / per_year).T
+    )
     return DRIFTS / per_year + np.reshape(scale, (-1, 1)) * shocks
 
 

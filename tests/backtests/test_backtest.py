@@ -21,12 +21,18 @@ def run(model=MODEL, prices=PRICES, **options):
 
 
 @pytest.mark.parametrize("strategy", ["adjusted", "planned", "policy"])
-@pytest.mark.parametrize("generator", [wealth.GBM, wealth.StudentT, wealth.Bootstrap, wealth.HMM, wealth.GARCH])
+@pytest.mark.parametrize(
+    "generator", [wealth.GBM, wealth.StudentT, wealth.Bootstrap, wealth.HMM, wealth.GARCH]
+)
 def test_no_decision_looks_ahead(generator, strategy):
     changed, later = PRICES.copy(), PRICES.index > ENDS[1]
-    changed[later] *= np.exp(np.random.default_rng(0).normal([0.01, 0, -0.01], 0.03, (later.sum(), 3)).cumsum(axis=0))
+    changed[later] *= np.exp(
+        np.random.default_rng(0).normal([0.01, 0, -0.01], 0.03, (later.sum(), 3)).cumsum(axis=0)
+    )
     changed.loc[ENDS[2] - pd.Timedelta(days=15) :, "C"] = np.nan
-    before, after = (run(prices=one, market=generator(), strategy=strategy, periods=3) for one in (PRICES, changed))
+    before, after = (
+        run(prices=one, market=generator(), strategy=strategy, periods=3) for one in (PRICES, changed)
+    )
     assert before.weights.iloc[:2].equals(after.weights.iloc[:2])
     assert before.benchmarks.iloc[:2].equals(after.benchmarks.iloc[:2])
     assert before.wealth.iloc[2] != after.wealth.iloc[2]
@@ -42,7 +48,9 @@ def test_drift_costs_and_flows_are_booked(strategy):
     invested = b + (0.99 * a + 20) / 1.01
     assert list(result.wealth.index) == list(ENDS[:5])
     assert list(result.weights.index) == list(ENDS[[0, 2]])
-    assert result.wealth.iloc[[0, 2, 4]].tolist() == pytest.approx([100, a + b, invested * levels["B"].iloc[4] / levels["B"].iloc[2]])
+    assert result.wealth.iloc[[0, 2, 4]].tolist() == pytest.approx(
+        [100, a + b, invested * levels["B"].iloc[4] / levels["B"].iloc[2]]
+    )
     own = result.summary.loc[strategy]
     assert own["costs"] == pytest.approx(100 - 100 / 1.01 + a + b + 20 - invested)
     assert 1 + own["cumulative_return"] == pytest.approx((a + b) / 100 * result.wealth.iloc[4] / (a + b + 20))
@@ -85,8 +93,12 @@ def test_late_listings_wait_and_delistings_are_sold_at_their_last_price(strategy
     prices.loc[:"2021-02-15", "A"] = prices.loc["2022-01-15":, "C"] = np.nan
     market = wealth.GBM(expected_returns={"A": 0.3, "B": 0.1, "C": 0.2})
     result = run(Model(MaxWealth()), prices, market=market, strategy=strategy)
-    assert result.weights.idxmax(axis=1).tolist() == (["C", "B", "A", "A"] if strategy == "adjusted" else ["C", "B", "B", "B"])
-    assert result.wealth.iloc[1] == pytest.approx(100 * prices["C"].dropna().iloc[-1] / prices.loc[START, "C"])
+    assert result.weights.idxmax(axis=1).tolist() == (
+        ["C", "B", "A", "A"] if strategy == "adjusted" else ["C", "B", "B", "B"]
+    )
+    assert result.wealth.iloc[1] == pytest.approx(
+        100 * prices["C"].dropna().iloc[-1] / prices.loc[START, "C"]
+    )
 
 
 def test_an_infeasible_date_is_relaxed_and_reported():
@@ -102,9 +114,18 @@ def test_money_that_runs_out_is_a_shortfall():
     assert result.periods["shortfall"].tolist() == pytest.approx([0, 0, 70 - result.wealth.iloc[2], 70])
 
 
+@pytest.mark.filterwarnings("ignore:A long flat run.*CDI_daily")
 def test_the_benchmarks_on_b3(shared):
     prices, index = (wealth.read_prices(shared / "data/b3" / name) for name in ("prices.csv", "index.csv"))
-    result = run(Model(MaxWealth()), prices, start="2016-01-29", periods=12, index=index["IBRX50"], strategy="policy", window=3)
+    result = run(
+        Model(MaxWealth()),
+        prices,
+        start="2016-01-29",
+        periods=12,
+        index=index["IBRX50"],
+        strategy="policy",
+        window=3,
+    )
     returns = result.summary["cumulative_return"][["index", "1/n held", "1/n rebalanced"]]
     assert returns.tolist() == pytest.approx([0.5671, 0.9417, 0.8223], abs=5e-5)
 

@@ -45,7 +45,9 @@ def test_spawned_processes(serial):
 
 def test_a_local_dask_cluster(serial):
     distributed = pytest.importorskip("distributed")
-    cluster = distributed.LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
+    cluster = distributed.LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+    )
     with cluster, distributed.Client(cluster) as client:
         assert_equal(results(client.get_executor()), serial)
 

@@ -9,7 +9,14 @@ def test_it_shows_what_was_read_and_guessed(prices):
     patchy = prices.assign(B=prices["B"].iloc[100:], C=prices["C"].drop(prices.index[50:53]))
     patchy.iloc[::-1].to_csv("prices.csv", sep=";", decimal=",", date_format="%d/%m/%Y")
     text = command("data", "prices.csv").text
-    for part in ("3 assets on 801 dates", "one each day", "listed late", "3 dates missing", "day first", "is a comma"):
+    for part in (
+        "3 assets on 801 dates",
+        "one each day",
+        "listed late",
+        "3 dates missing",
+        "day first",
+        "is a comma",
+    ):
         assert part in text
     assert "newest row comes first" in text
 

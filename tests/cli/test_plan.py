@@ -14,7 +14,13 @@ EXAMPLES = Path(__file__).parents[2] / "examples"
 def test_with_no_options(prices):
     finished = command("plan")
     assert (finished.code, finished.err) == (0, "")
-    for part in ("Today's portfolio", "Expected final wealth", "5 / 50 / 95 %", "(limit 10.00 %)", "Proven gap 0.0"):
+    for part in (
+        "Today's portfolio",
+        "Expected final wealth",
+        "5 / 50 / 95 %",
+        "(limit 10.00 %)",
+        "Proven gap 0.0",
+    ):
         assert part in finished.text
     for part in ("limit was set to 10 %", "fresh draws", "examples only", "not investment advice", "Time"):
         assert part in finished.text
@@ -29,8 +35,12 @@ def test_on_b3(shared):
 
 
 def test_the_options_make_the_model_that_python_would(prices):
-    words = "--goal 130 --penalty 3 --limit 12%:8% --floor 0.7 --max-weight 70% --min-weight C=-0.1 --group g=a,b"
-    words += " --max-weight g=0.9 --max-turnover 40% --max-exposure 1.1 --cost 0.1% --cost C=1% --cash-yield 0"
+    words = (
+        "--goal 130 --penalty 3 --limit 12%:8% --floor 0.7 --max-weight 70% --min-weight C=-0.1 --group g=a,b"
+    )
+    words += (
+        " --max-weight g=0.9 --max-turnover 40% --max-exposure 1.1 --cost 0.1% --cost C=1% --cash-yield 0"
+    )
     words += " --contribute 10 --withdraw 2=4 --initial 110 --seed 5 --gap 0.1% --expected-return C=9%"
     limits = [
         wealth.CVaRLimit([0.12, 0.10, 0.08]),
@@ -53,7 +63,10 @@ def test_the_options_make_the_model_that_python_would(prices):
 @pytest.mark.parametrize("market", ["student-t", "bootstrap", "hmm", "garch"])
 def test_each_market_with_holdings_and_withdrawals(prices, market):
     Path("held.csv").write_text("Ticker;Shares\na;100\nCash;1.000,50\n")
-    plan = as_json(*PLAN, *f"--market {market} --holdings held.csv --lot 1 --withdraw 900 --max-weight 0.6 --limit 25%".split())
+    plan = as_json(
+        *PLAN,
+        *f"--market {market} --holdings held.csv --lot 1 --withdraw 900 --max-weight 0.6 --limit 25%".split(),
+    )
     assert len(plan["validation"]) == 3
     assert plan["chance_of_running_out"] == 0
     assert all(order["shares"] == round(order["shares"]) for order in plan["orders"])
@@ -74,7 +87,9 @@ def test_a_saved_policy_is_trained_on_and_gives_later_orders(prices):
     early = as_json(*PLAN, "--goal", "101", "--time-limit", "0", "--save", "plan.wealth")
     assert not early["converged"]
     assert "stopped short" in early["notes"][0]
-    assert as_json("plan", "prices.csv", "--policy", "plan.wealth", "--save", "plan.wealth", "--gap", "0.1%")["converged"]
+    assert as_json("plan", "prices.csv", "--policy", "plan.wealth", "--save", "plan.wealth", "--gap", "0.1%")[
+        "converged"
+    ]
     Path("held.csv").write_text("asset,money\nC,104\n")
     later = as_json("plan", "prices.csv", "--policy", "plan.wealth", "--date", "2", "--holdings", "held.csv")
     assert later["holdings"] == pytest.approx(wealth.load("plan.wealth").decide(2, {"C": 104}).to_dict())
@@ -101,13 +116,17 @@ def test_a_delisted_asset_is_left_out(prices):
 
 def test_a_plan_file_gives_way_to_what_is_typed(prices):
     Path("plans").mkdir()
-    Path("plans/my.toml").write_text('prices = "../prices.csv"\nperiods = 2\nlimit = "20%"\nmin_risk = true\ncost = 0\n')
+    Path("plans/my.toml").write_text(
+        'prices = "../prices.csv"\nperiods = 2\nlimit = "20%"\nmin_risk = true\ncost = 0\n'
+    )
     plan = as_json("plan", "--config", "plans/my.toml", "--limit", "15%")
     assert (plan["periods"], plan["limit"]) == (2, 0.15)
     assert 0 < plan["bound"] < 20
 
 
-@pytest.mark.parametrize(("name", "chance"), [("saver", "chance_of_goal"), ("retiree", "chance_of_running_out"), ("fund", None)])
+@pytest.mark.parametrize(
+    ("name", "chance"), [("saver", "chance_of_goal"), ("retiree", "chance_of_running_out"), ("fund", None)]
+)
 def test_the_examples(name, chance):
     plan = as_json("plan", "--config", EXAMPLES / f"{name}.toml", "--gap", "5%", "--paths", "300")
     assert plan["converged"]

@@ -39,7 +39,9 @@ class Page(HTMLParser):
         return {text.strip() for picture in pictures for text in picture.itertext()}
 
 
-@pytest.mark.parametrize(("words", "table"), [(("plan", "--frontier"), "portfolio"), (("backtest",), "weights")])
+@pytest.mark.parametrize(
+    ("words", "table"), [(("plan", "--frontier"), "portfolio"), (("backtest",), "weights")]
+)
 def test_names_stay_text(prices, words, table):
     prices.set_axis(NAMES, axis=1).to_csv("prices.csv")
     finished = command(*words, "prices.csv", *EQUAL, "--report", "out/page.html", "--csv", "out")
@@ -60,14 +62,25 @@ def test_the_backtest_command_gives_pythons_result(prices):
     shown = as_json("backtest", "prices.csv", *words.split(), "--limit", "20%", "--window", "12")
     model = wealth.Model(wealth.MaxWealth(), [wealth.CVaRLimit(0.2)], cost=0.002)
     result = wealth.backtest(
-        model, prices, start="2022-06-30", periods=3, strategy="policy", index=prices["B"], risk_free=0.02, window=12
+        model,
+        prices,
+        start="2022-06-30",
+        periods=3,
+        strategy="policy",
+        index=prices["B"],
+        risk_free=0.02,
+        window=12,
     )
-    pd.testing.assert_frame_equal(pd.DataFrame(shown["summary"]).T.astype(float), result.summary, check_names=False)
+    pd.testing.assert_frame_equal(
+        pd.DataFrame(shown["summary"]).T.astype(float), result.summary, check_names=False
+    )
     assert list(shown["wealth"]) == ["2022-06-30", "2022-07-29", "2022-08-31", "2022-09-30"]
 
 
 def test_the_study(prices):
-    finished = command("study", "prices.csv", "--seeds", "2", "--thesis-only", "--report", "page.html", "--csv", "out")
+    finished = command(
+        "study", "prices.csv", "--seeds", "2", "--thesis-only", "--report", "page.html", "--csv", "out"
+    )
     assert finished.code == 0, finished.err
     assert "the seed alone moves" in finished.text
     cases = pd.read_csv("out/cases.csv").set_index(["strategy", "model", "seed"])
@@ -77,7 +90,7 @@ def test_the_study(prices):
     held = composition.query("strategy == 'adjusted' and model == 'limit 15 %' and seed == 1")
     weights = held.pivot_table("weight", "date", "asset", fill_value=0)
     assert list(weights.index.month) == [12, 2, 4, 6, 8, 10]
-    levels = prices.loc[[*weights.index, "2022-12-30"], weights.columns].to_numpy()
+    levels = prices.loc[[*weights.index, pd.Timestamp("2022-12-30")], weights.columns].to_numpy()
     growth = (weights * (levels[1:] / levels[:-1])).sum(axis=1).prod()
     assert cases.loc[("adjusted", "limit 15 %", 1), "return"] == pytest.approx(growth - 1)
 
@@ -92,7 +105,9 @@ def test_plots_draw_their_data():
         assert plot(source, axes) is axes
         return axes
 
-    np.testing.assert_allclose(drawn(plots.wealth_fan, simulation).lines[0].get_ydata(), simulation.wealth.median())
+    np.testing.assert_allclose(
+        drawn(plots.wealth_fan, simulation).lines[0].get_ydata(), simulation.wealth.median()
+    )
     np.testing.assert_allclose(drawn(plots.convergence, policy).lines[0].get_ydata(), policy.history["bound"])
     np.testing.assert_allclose(drawn(plots.frontier, table).lines[0].get_ydata(), table["expected wealth"])
     assert sum(bar.get_height() for bar in drawn(plots.allocation, simulation).patches) == pytest.approx(3)

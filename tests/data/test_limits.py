@@ -12,7 +12,12 @@ ROW = b"2024-01-02,10\n"
 
 
 def sparse_table():
-    days = (f"{year}-{month:02}-{day:02}" for year in range(1900, 2000) for month in range(1, 13) for day in range(1, 21))
+    days = (
+        f"{year}-{month:02}-{day:02}"
+        for year in range(1900, 2000)
+        for month in range(1, 13)
+        for day in range(1, 21)
+    )
     return "date,ticker,price\n" + "".join(f"{day},T{number},10\n" for number, day in enumerate(days))
 
 

@@ -29,7 +29,9 @@ def test_orders_worked_out_by_hand():
 def test_shares_are_valued_at_the_last_price():
     policy, table = fixed_mix(), pd.DataFrame([{"A": 1, "B": 1, "C": 110.0}, {"A": 30, "B": 7}])
     by_shares = policy.orders(50.0, shares={"C": 10}, prices=table)
-    pd.testing.assert_frame_equal(by_shares.table, policy.orders({"C": 1100, "cash": 50}, prices=PRICES).table)
+    pd.testing.assert_frame_equal(
+        by_shares.table, policy.orders({"C": 1100, "cash": 50}, prices=PRICES).table
+    )
 
 
 def test_rounding_past_a_limit_is_reported():

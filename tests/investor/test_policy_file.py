@@ -19,7 +19,9 @@ VERSION_1 = Path(__file__).with_name("version1.wealth")
 def feasible_policies(seeds, **options):
     for seed in seeds:
         try:
-            yield random_case(seed, features=options.get("features")).solve(method=options.get("method", "sddp"))
+            yield random_case(seed, features=options.get("features")).solve(
+                method=options.get("method", "sddp")
+            )
         except (wealth.InfeasibleError, wealth.InputError):
             continue
 
@@ -33,7 +35,9 @@ def assert_alike(copy, policy):
 
 
 @pytest.mark.parametrize(
-    "options", [{}, {"method": "extensive"}, {"method": "exact", "features": {"regimes", "holding", "bounds"}}], ids=str
+    "options",
+    [{}, {"method": "extensive"}, {"method": "exact", "features": {"regimes", "holding", "bounds"}}],
+    ids=str,
 )
 def test_a_saved_or_pickled_policy_is_the_same_policy(tmp_path, options):
     policies = list(feasible_policies(range(6 if options else 30), **options))
@@ -64,7 +68,11 @@ def test_a_file_of_version_1_opens_whole():
     ]
     assert policy.model.objective == wealth.Goal(105, penalty=3)
     assert policy.model.cash_flows == {1: 10, 2: -15}
-    assert (policy.tree.regimes, policy.tree.period, policy.assets) == (2, "quarter", ("stocks", "títulos", "cash"))
+    assert (policy.tree.regimes, policy.tree.period, policy.assets) == (
+        2,
+        "quarter",
+        ("stocks", "títulos", "cash"),
+    )
     assert len(policy.relaxed) == 1
     optimum = Equivalent(policy.model, policy.tree, policy.initial.to_dict()).optimum()
     assert policy.bound == pytest.approx(optimum, abs=1e-5)

@@ -60,7 +60,10 @@ def test_the_other_ways_to_solve(options):
 def test_the_exact_recursion(objective):
     features = {"holding", "regimes", "cash", "holdings", "bounds", "glide"}
     rng = np.random.default_rng(0)
-    cases = [random_case(seed, objective, {one for one in sorted(features) if rng.random() < 0.5}) for seed in range(10)]
+    cases = [
+        random_case(seed, objective, {one for one in sorted(features) if rng.random() < 0.5})
+        for seed in range(10)
+    ]
     assert sum(check(case, method="exact") for case in cases) >= 4
 
 
@@ -69,10 +72,14 @@ def test_the_exact_recursion(objective):
 def test_results_scale_with_wealth(objective, factor):
     cases = (random_case(seed, objective, {"costs", "flows", "holdings"}) for seed in range(20))
     case, policy = next((case, policy) for case in cases if (policy := solved(case)))
-    model = replace(case.model, cash_flows={date: factor * flow for date, flow in case.model.cash_flows.items()})
+    model = replace(
+        case.model, cash_flows={date: factor * flow for date, flow in case.model.cash_flows.items()}
+    )
     if objective == "goal":
         model = replace(model, objective=replace(model.objective, target=factor * model.objective.target))
-    scaled = solved(case._replace(model=model, initial={name: factor * x for name, x in case.initial.items()}))
+    scaled = solved(
+        case._replace(model=model, initial={name: factor * x for name, x in case.initial.items()})
+    )
     assert scaled.bound == pytest.approx(factor * policy.bound, rel=1e-8)
     np.testing.assert_allclose(scaled.weights, policy.weights, atol=1e-7)
     np.testing.assert_allclose(scaled.simulate(20).wealth / factor, policy.simulate(20).wealth, atol=1e-5)

@@ -66,7 +66,9 @@ def test_conflicting_bounds_are_explained(limits, reason):
 
 def test_holdings_too_far_from_the_limits_for_the_turnover_cap():
     model = Model(MaxWealth(), [WeightBounds(upper=0.6), TurnoverCap(0.1)])
-    with pytest.raises(wealth.InfeasibleError, match="turnover cap of 10 % cannot be met at date 0") as caught:
+    with pytest.raises(
+        wealth.InfeasibleError, match="turnover cap of 10 % cannot be met at date 0"
+    ) as caught:
         wealth.solve(model, three_assets(), initial={"A": 100})
     assert caught.value.tightest == pytest.approx(0.4, abs=1e-5)
 

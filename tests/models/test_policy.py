@@ -34,8 +34,12 @@ def test_results_are_labelled(policy):
 def test_names_are_matched_not_positions(policy):
     held = pd.Series({"C": 10.0, "A": 70.0, "B": 20.0})
     pd.testing.assert_series_equal(policy.decide(1, held), policy.decide(1, held.sort_index().to_dict()))
-    shuffled = ScenarioTree([pd.DataFrame(table, columns=list("ABC"))[list("CAB")] for table in policy.tree.returns])
-    pd.testing.assert_series_equal(wealth.solve(MODEL, shuffled).weights.sort_index(), policy.weights, atol=1e-7)
+    shuffled = ScenarioTree(
+        [pd.DataFrame(table, columns=list("ABC"))[list("CAB")] for table in policy.tree.returns]
+    )
+    pd.testing.assert_series_equal(
+        wealth.solve(MODEL, shuffled).weights.sort_index(), policy.weights, atol=1e-7
+    )
 
 
 def test_nothing_is_traded_between_trade_dates():
@@ -120,7 +124,10 @@ def test_reprs_keep_names_as_text():
         (lambda: wealth.solve(MODEL, three_assets(), method="exact"), "does not apply"),
         (lambda: wealth.solve(MODEL, three_assets(), method="fast"), "method must be"),
         (lambda: wealth.solve(COSTLY, WIDE, method="extensive"), "too large"),
-        (lambda: wealth.solve(Model(MaxWealth(), [CVaRLimit(0.1)], rebalance_every=4), WIDE), "at most 38 scenarios"),
+        (
+            lambda: wealth.solve(Model(MaxWealth(), [CVaRLimit(0.1)], rebalance_every=4), WIDE),
+            "at most 38 scenarios",
+        ),
         (lambda: wealth.solve(Model(MaxWealth(), [CVaRLimit([0.1, 0.1])]), WIDE), "one for each date"),
         (lambda: wealth.solve(Model(MaxWealth(), rebalance_every=2, cash_flows={1: 5}), WIDE), "trade date"),
         (lambda: wealth.solve(Model(MaxWealth(), cost={"A": 0.1}), three_assets()), "no rate for 'B'"),
@@ -133,7 +140,12 @@ def test_bad_input_is_told_what_to_do(attempt, remedy):
 
 @pytest.mark.parametrize(
     ("date", "holdings", "remedy"),
-    [(3, 1.0, "dates 0 to 2"), (1, {"Z": 1.0}, "Unknown asset 'Z'"), (1, [1, 2, 3], "by name"), (1, {"A": -1, "B": 5}, "long")],
+    [
+        (3, 1.0, "dates 0 to 2"),
+        (1, {"Z": 1.0}, "Unknown asset 'Z'"),
+        (1, [1, 2, 3], "by name"),
+        (1, {"A": -1, "B": 5}, "long"),
+    ],
 )
 def test_bad_requests_for_a_decision(policy, date, holdings, remedy):
     with pytest.raises(wealth.InputError, match=remedy):

@@ -14,7 +14,9 @@ SHORT = prices_from(switching(400)[0])
 GENERATORS = [wealth.GBM, wealth.StudentT, wealth.Bootstrap, wealth.HMM, wealth.GARCH]
 
 
-@pytest.mark.parametrize(("freq", "per_year", "name"), [("B", 252, "day"), ("W-FRI", 52, "week"), ("ME", 12, "month")])
+@pytest.mark.parametrize(
+    ("freq", "per_year", "name"), [("B", 252, "day"), ("W-FRI", 52, "week"), ("ME", 12, "month")]
+)
 def test_gbm_at_any_frequency(freq, per_year, name):
     returns = brownian(4000, per_year=per_year)
     market = wealth.GBM(shrink=False).fit(prices_from(returns, freq))
@@ -99,7 +101,9 @@ def test_a_tree_starts_from_todays_volatility(generator):
 @pytest.mark.parametrize("generator", GENERATORS)
 def test_awkward_columns(generator):
     rng = np.random.default_rng(0)
-    many = pd.DataFrame(np.exp(rng.normal(0, 0.01, (41, 60)).cumsum(axis=0)), SHORT.index[:41]).add_prefix("x")
+    many = pd.DataFrame(np.exp(rng.normal(0, 0.01, (41, 60)).cumsum(axis=0)), SHORT.index[:41]).add_prefix(
+        "x"
+    )
     prices = many.assign(twin=many["x0"], still=5.0)
     tree = generator().fit(prices).sample(2, scenarios=32)
     for gross, _, _ in map(tree.branches, range(2)):

@@ -14,7 +14,9 @@ def test_reduction_is_greedy_forward_selection(seed):
     points, chances, count = rng.normal(0, 0.05, (25, 3)), rng.dirichlet(np.ones(25)), int(rng.integers(1, 9))
     distances, kept = np.linalg.norm(points[:, None] - points, axis=2), []
     for _ in range(count):
-        kept.append(min(set(range(25)) - set(kept), key=lambda new: chances @ distances[:, [*kept, new]].min(axis=1)))
+        kept.append(
+            min(set(range(25)) - set(kept), key=lambda new: chances @ distances[:, [*kept, new]].min(axis=1))
+        )
     kept.sort()
     tree, report = reduce_tree(wealth.ScenarioTree([points], probabilities=chances), count)
     np.testing.assert_allclose(tree.returns[0], points[kept])
@@ -49,12 +51,19 @@ def test_a_stress_takes_its_probability_and_changes_the_plan():
 
 def test_a_stress_leads_to_the_last_regime():
     last = add_stress(random_tree(np.random.default_rng(0), 2, 2, 3, 2), -0.3, 0.01).branches(1)
-    assert (last.regime[-1], *last.probabilities[:, -1], *last.gross[-1]) == pytest.approx((1, 0.01, 0.01, 0.7, 0.7))
+    assert (last.regime[-1], *last.probabilities[:, -1], *last.gross[-1]) == pytest.approx(
+        (1, 0.01, 0.01, 0.7, 0.7)
+    )
 
 
 @pytest.mark.parametrize(
     ("returns", "probability", "remedy"),
-    [({"A": -0.5}, 0.1, "no return for 'B'"), (-30, 0.1, "below -100 %"), (-0.3, 5, "between 0 and 1"), ([0, 0, 0], 0.1, "by name")],
+    [
+        ({"A": -0.5}, 0.1, "no return for 'B'"),
+        (-30, 0.1, "below -100 %"),
+        (-0.3, 5, "between 0 and 1"),
+        ([0, 0, 0], 0.1, "by name"),
+    ],
 )
 def test_a_bad_stress(returns, probability, remedy):
     with pytest.raises(wealth.InputError, match=remedy):

@@ -52,8 +52,12 @@ def test_floor_breaches_and_wealth_of_one_lognormal_asset():
 
 @pytest.mark.parametrize("generator", [wealth.StudentT, wealth.Bootstrap, wealth.HMM, wealth.GARCH])
 def test_the_other_markets(generator):
-    market = generator(expected_returns={"A": 0.02, "B": 0.08, "C": 0.12}).fit(prices_from(switching(2000)[0]))
-    policy = wealth.solve(Model(MaxWealth(), [CVaRLimit(0.05)], cost=0.002, cash_rate=0), market.sample(3), gap=1e-3)
+    market = generator(expected_returns={"A": 0.02, "B": 0.08, "C": 0.12}).fit(
+        prices_from(switching(2000)[0])
+    )
+    policy = wealth.solve(
+        Model(MaxWealth(), [CVaRLimit(0.05)], cost=0.002, cash_rate=0), market.sample(3), gap=1e-3
+    )
     check = policy.validate(market, paths=100)
     assert check["promised CVaR"].min() > 0.045
     assert (check["delivered CVaR"] < 0.0515 + 3 * check["CVaR error"]).all()
@@ -75,7 +79,9 @@ def test_stability_shows_the_luck_of_a_small_tree():
     market = wealth.GBM().fit(wealth.sample_prices().iloc[:, :6])
     model, options = Model(MaxWealth(), [CVaRLimit(0.13)], cash_rate=0), {"periods": 1, "seeds": 4}
     with pytest.warns(wealth.WealthWarning, match="too few"):
-        lucky = wealth.stability(model, market, sampling={"scenarios": 30, "method": "monte-carlo"}, **options)
+        lucky = wealth.stability(
+            model, market, sampling={"scenarios": 30, "method": "monte-carlo"}, **options
+        )
     steady = wealth.stability(model, market, **options)
     assert steady.bounds[2] == wealth.solve(model, market.sample(1, seed=2), seed=2).bound
     assert steady.summary().loc["bound", "std"] < lucky.summary().loc["bound", "std"] / 20

@@ -22,12 +22,19 @@ def first_model(document):
 
 def make_integer(document):
     model = first_model(document)
-    model["constraints"].append({"function": {"type": "Variable", "name": "hydro"}, "set": {"type": "Integer"}})
+    model["constraints"].append(
+        {"function": {"type": "Variable", "name": "hydro"}, "set": {"type": "Integer"}}
+    )
 
 
 def make_quadratic(document):
     term = {"coefficient": 1, "variable_1": "hydro", "variable_2": "thermal"}
-    function = {"type": "ScalarQuadraticFunction", "affine_terms": [], "quadratic_terms": [term], "constant": 0}
+    function = {
+        "type": "ScalarQuadraticFunction",
+        "affine_terms": [],
+        "quadratic_terms": [term],
+        "constant": 0,
+    }
     first_model(document)["objective"]["function"] = function
 
 
@@ -38,7 +45,11 @@ def make_cyclic(document):
 
 @pytest.mark.parametrize(
     ("change", "named"),
-    [(make_integer, "integer variables"), (make_quadratic, "nonlinear terms"), (make_cyclic, "cyclic graphs")],
+    [
+        (make_integer, "integer variables"),
+        (make_quadratic, "nonlinear terms"),
+        (make_cyclic, "cyclic graphs"),
+    ],
 )
 def test_what_is_not_supported_is_refused_by_name(file, change, named):
     change(document := json.loads(file.read_text()))
@@ -50,7 +61,7 @@ def test_what_is_not_supported_is_refused_by_name(file, change, named):
 @pytest.mark.parametrize(
     ("content", "complaint"),
     [
-        (b"", "JSON"),
+        (b"", "empty"),
         (b'{"nodes": ', "cut short"),
         (b"[" * 100_000, "nested too deeply"),
         (b'{"a": 1}', "neither"),

@@ -26,7 +26,9 @@ CASES = {
 }
 
 
-@pytest.mark.parametrize("options", [{}, {"shortcuts": False}, {"method": "nested"}, {"method": "extensive"}], ids=str)
+@pytest.mark.parametrize(
+    "options", [{}, {"shortcuts": False}, {"method": "nested"}, {"method": "extensive"}], ids=str
+)
 @pytest.mark.parametrize("name", CASES)
 def test_textbook_problems(name, options):
     build, risk, value = CASES[name]
@@ -61,7 +63,9 @@ def test_other_programs_files(shared, tmp_path, file, lattice, value):
     problem = sddp.read(folder / file, lattice and folder / lattice)
     assert sddp.solve(problem, gap=1e-8).bound == pytest.approx(value, abs=1e-4)
     sddp.write(problem, tmp_path / "again.sof.json")
-    assert sddp.solve(sddp.read(tmp_path / "again.sof.json"), gap=1e-8).bound == pytest.approx(value, abs=1e-4)
+    assert sddp.solve(sddp.read(tmp_path / "again.sof.json"), gap=1e-8).bound == pytest.approx(
+        value, abs=1e-4
+    )
 
 
 def test_the_farmers_value_of_information():
@@ -70,4 +74,6 @@ def test_the_farmers_value_of_information():
     mean = sddp.mean_value(textbook.farmer())
     assert (mean.value, mean.expected) == pytest.approx((118600, 107240))
     assert mean.plan.iloc[0].filter(like="area").tolist() == pytest.approx([120, 80, 300])
-    assert sddp.solve(textbook.farmer()).first_stage.iloc[0].filter(like="area").tolist() == pytest.approx([170, 80, 250])
+    assert sddp.solve(textbook.farmer()).first_stage.iloc[0].filter(like="area").tolist() == pytest.approx(
+        [170, 80, 250]
+    )

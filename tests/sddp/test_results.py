@@ -25,7 +25,9 @@ def test_a_decision_for_a_state_and_noise_never_seen(reservoir):
 def test_simulated_paths_keep_the_balance_and_earn_the_bound(reservoir):
     paths = reservoir.simulate(3000, seed=1)
     before = paths["volume"].groupby("path").shift(fill_value=200)
-    np.testing.assert_allclose(paths["volume"], before + paths["inflow"] - paths["hydro"] - paths["spill"], atol=1e-6)
+    np.testing.assert_allclose(
+        paths["volume"], before + paths["inflow"] - paths["hydro"] - paths["spill"], atol=1e-6
+    )
     totals = paths["objective"].groupby("path").sum()
     assert abs(totals.mean() - reservoir.bound) < 4 * totals.sem()
 
@@ -83,14 +85,14 @@ def test_each_stopping_rule_is_named(rule, reason, converged):
 def test_nested_risk_on_a_large_tree_claims_no_gap():
     result = sddp.solve(textbook.reservoir(14), risk=sddp.WorstCase())
     assert (result.gap, result.stopped_by) == (None, "stalled")
-    # With no inflow ever, the 200 stored go to the two dearest stages.
-    assert result.bound == pytest.approx(150 * 50 * sum(range(1, 15)) - 150 * 700 - 50 * 650)
+    # With no inflow ever, the 200 stored go to the two dearest stages; the first stage's mean inflow is 50.
+    assert result.bound == pytest.approx(150 * 50 * sum(range(1, 15)) - 150 * 700 - 50 * 650 - 50 * 50)
 
 
 def test_an_infeasible_problem_names_the_conflict():
     with pytest.raises(wealth.InfeasibleError) as caught:
         sddp.solve(textbook.stock_removal(3500))
-    for part in ("stage 2", "none left", "balance", "3500"):
+    for part in ("stage 2", "none left", "balance", "left = 1500", "removed <= 1000"):
         assert part in str(caught.value)
 
 

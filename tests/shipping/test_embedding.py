@@ -36,19 +36,33 @@ assert abs(cvxpy.Problem(cvxpy.Minimize(x), [x >= 5]).solve(solver="HIGHS") - 5)
 
 
 def python(code):
-    finished = subprocess.run([sys.executable, "-W", "error::UserWarning", "-c", code], capture_output=True, text=True)
+    finished = subprocess.run(
+        [sys.executable, "-W", "error::UserWarning", "-c", code], capture_output=True, text=True
+    )
     assert finished.returncode == 0, finished.stderr
     return finished.stdout + finished.stderr
 
 
 def test_the_import_is_silent_and_light():
-    heavy = {"matplotlib", "rich", "scipy", "arch", "highspy", "skfolio", "python_calamine", "wealth.cli", "_sddp"}
+    heavy = {
+        "matplotlib",
+        "rich",
+        "scipy",
+        "arch",
+        "highspy",
+        "skfolio",
+        "python_calamine",
+        "wealth.cli",
+        "_sddp",
+    }
     assert python(f"import sys, wealth; print(*sorted({heavy} & sys.modules.keys()), end='')") == ""
 
 
 @pytest.mark.parametrize("ours_first", [True, False])
 def test_beside_other_copies_of_highs(ours_first):
-    theirs = THEIRS.replace("THREADS", "0" if ours_first else "3") + CVXPY * bool(importlib.util.find_spec("cvxpy"))
+    theirs = THEIRS.replace("THREADS", "0" if ours_first else "3") + CVXPY * bool(
+        importlib.util.find_spec("cvxpy")
+    )
     assert python((OURS + theirs if ours_first else theirs + OURS) * 2) == ""
 
 

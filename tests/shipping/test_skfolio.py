@@ -19,20 +19,28 @@ RETURNS = wealth.sample_prices().iloc[-400:, :6].pct_change().iloc[1:]
     ("model", "options"),
     [
         (Model(MinRisk()), {}),
-        (Model(MaxWealth(), [CVaRLimit(0.04)]), {"objective_function": ObjectiveFunction.MAXIMIZE_RETURN, "max_cvar": 0.04}),
+        (
+            Model(MaxWealth(), [CVaRLimit(0.04)]),
+            {"objective_function": ObjectiveFunction.MAXIMIZE_RETURN, "max_cvar": 0.04},
+        ),
     ],
     ids=["least risk", "most wealth"],
 )
 def test_one_period_agrees_with_skfolios_own_optimiser(model, options):
     theirs = MeanRisk(risk_measure=RiskMeasure.CVAR, cvar_beta=0.95, **options).fit(RETURNS)
-    policy, portfolio = wealth.solve(model, wealth.ScenarioTree([RETURNS]), initial=1), theirs.predict(RETURNS)
+    policy, portfolio = (
+        wealth.solve(model, wealth.ScenarioTree([RETURNS]), initial=1),
+        theirs.predict(RETURNS),
+    )
     np.testing.assert_allclose(policy.weights, theirs.weights_, atol=1e-3)
     assert policy.bound == pytest.approx(1 + portfolio.mean if options else portfolio.cvar, abs=1e-6)
 
 
 def test_a_walk_starts_each_plan_from_the_drifted_weights():
     model = Model(MaxWealth(), [CVaRLimit(0.3), wealth.WeightBounds(upper=0.5)])
-    walk = cross_val_predict(MultistageCVaR(model, periods=3, cost=0.01), RETURNS, cv=WalkForward(test_size=40, train_size=300))
+    walk = cross_val_predict(
+        MultistageCVaR(model, periods=3, cost=0.01), RETURNS, cv=WalkForward(test_size=40, train_size=300)
+    )
     first, second = walk.portfolios
     grown = first.weights * (1 + RETURNS.iloc[300:340]).prod()
     tree = wealth.GBM().fit(returns=RETURNS.iloc[40:340]).sample(3)

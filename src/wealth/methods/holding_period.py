@@ -3,7 +3,9 @@
 The exact recursion is made of these LPs, and so is the search for the tightest limit that can be met.
 """
 
+import hashlib
 from collections.abc import Callable, Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -11,6 +13,7 @@ from wealth._arrays import Bools, Floats, Ints
 from wealth.methods._formulas import add_cvar, add_mandate, children, money_columns
 from wealth.methods._lp import TOLERANCE, LinearProgram
 from wealth.models.problem import MAX_HOLDING_OUTCOMES, Problem, RiskLimit
+from wealth.models.stage_lp import rules
 from wealth.risk import tail_shares
 
 _STATES_A_ROUND = 5
@@ -31,6 +34,16 @@ class HoldingPeriod:
         self.problem, self.date, self.end = problem, date, problem.next_trade[date]
         self._states = {date: (np.ones((1, len(problem.assets))), np.array([regime]))}
         self._kept: dict[tuple[int, float], Bools] = {}
+
+    @cached_property
+    def signature(self) -> tuple[object, ...]:
+        """Equal for two periods that allow the same portfolios under the same limits."""
+        digest = hashlib.sha256()
+        for gross, reached, chances in self.problem.branches[self.date : self.end]:
+            order = np.argsort(gross.sum(axis=1), kind="stable")
+            digest.update(np.column_stack([gross, reached, chances.T])[order].tobytes())
+        regime = int(self._states[self.date][1][0])
+        return regime, digest.digest(), bool(self._solvency()), *rules(self.problem, self.date)
 
     def states(self, date: int) -> tuple[Floats, Ints]:
         """The growth of each asset since the trade (states, assets) and the regime, in each state at `date`."""

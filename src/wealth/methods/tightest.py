@@ -44,7 +44,14 @@ def loosen_risk_limits(problem: Problem) -> list[Loosening]:
     settled: list[RiskLimit] = []
     changes = []
     for place, limit in zip(places, problem.risk_limits, strict=True):
-        needed = np.max([limit.cap, *(_needed_caps(period, settled, limit) for period in periods)], axis=0)
+        needed, known = limit.cap.copy(), {}
+        for period in periods:
+            dates = slice(period.date, period.end)
+            # A sampled tree repeats its scenarios from date to date, and so its answers.
+            key = (period.signature, *(one.cap[dates].tobytes() for one in (*settled, limit)))
+            if key not in known:
+                known[key] = _needed_caps(period, settled, limit)[dates]
+            needed[dates] = np.maximum(needed[dates], known[key])
         settled.append(limit._replace(cap=needed))
         stated = problem.model.limits[place]
         for date in np.flatnonzero(needed > limit.cap).tolist():

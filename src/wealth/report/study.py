@@ -38,7 +38,7 @@ def study_report(study: Study) -> Report:
             "Models": "The most final wealth under a CVaR limit, or the least CVaR above a floor, at 95 % confidence",
             "Plan": "11 monthly periods, trades every second month, no costs; the last trade is held to month 12",
             "Thesis": f"GBM by maximum likelihood on two years, 30 Monte Carlo scenarios, "
- f"{counted(len(seeds), 'seed')}",
+            f"{counted(len(seeds), 'seed')}",
             "Default": "Shrunk GBM, 256 calibrated Sobol scenarios, one seed",
         },
     )

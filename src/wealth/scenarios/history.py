@@ -65,12 +65,13 @@ def _dated_table(prices: Any, returns: Any, wanted: tuple[str, ...] | None = Non
         if missing := [name for name in wanted if name not in frame.columns]:
             raise InputError(f"The {what} lack {checks.listed(missing)}, which the market was fitted on.")
         frame = frame[list(wanted)]
-    if text := [name for name, column in frame.items() if not _is_numeric(column)]:
+    others = [name for name, kind in frame.dtypes.items() if kind.kind not in "iuf"]
+    if text := [name for name in others if not _is_numeric(frame[name])]:
         raise InputError(
             f"The column {checks.listed(text)} of the {what} does not hold numbers. "
             "Dates belong in the index; wealth.read_prices reads a file that way."
         )
-    values = frame.apply(pd.to_numeric).to_numpy(dtype=np.float64, na_value=np.nan)
+    values = (frame.apply(pd.to_numeric) if others else frame).to_numpy(dtype=np.float64, na_value=np.nan)
     table = pd.DataFrame(values, index=_as_dates(frame.index), columns=frame.columns).dropna(how="all")
     _refuse(table, np.isinf(table), "is not a finite number: put NaN for a value that is missing")
     if isinstance(table.index, pd.DatetimeIndex):
@@ -129,13 +130,16 @@ def _from_prices(prices: pd.DataFrame) -> pd.DataFrame:
         "is not a price. If these are returns, pass them as returns=; if it is missing, put NaN",
     )
     moves = prices.ffill(limit_area="inside").apply(np.log).diff().iloc[1:]
-    if len(moves) >= _SHORT_HISTORY and (moves.apply(_autocorrelation) < -0.3).all():
-        levels = prices.median()
-        if levels.between(0.9, 1.1).all() and (prices.apply(_autocorrelation) < 0.3).all():
-            raise InputError(
-                "These look like gross returns, not prices: they jump about 1 with no memory. "
-                "Subtract 1 and pass them as returns=."
-            )
+    if (
+        len(moves) >= _SHORT_HISTORY
+        and prices.median().between(0.9, 1.1).all()
+        and (moves.apply(_autocorrelation) < -0.3).all()
+        and (prices.apply(_autocorrelation) < 0.3).all()
+    ):
+        raise InputError(
+            "These look like gross returns, not prices: they jump about 1 with no memory. "
+            "Subtract 1 and pass them as returns=."
+        )
     return moves
 
 

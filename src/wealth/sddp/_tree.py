@@ -25,7 +25,8 @@ Tree = Sequence[Level]
 
 def vertex_counts(program: Program) -> list[Floats]:
     """How many vertices of the whole tree belong to each node, stage by stage. Huge counts are capped."""
-    counts, reaching = [], np.ones(1)
+    counts: list[Floats] = []
+    reaching = np.ones(1)
     for stage in program.stages:
         reaching = np.bincount(outcome_nodes(stage)[0], reaching @ (stage.probabilities > 0)).clip(max=1e100)
         counts.append(reaching)
