@@ -2,8 +2,17 @@
 
 import time
 from pathlib import Path
+from typing import NamedTuple
 
 import problems
+
+
+class Growth(NamedTuple):
+    seconds: float
+    gap: float
+    added: float  # MB
+    peak: float
+    simulating: float  # seconds
 
 
 def peak_megabytes(field="VmHWM"):
@@ -12,8 +21,8 @@ def peak_megabytes(field="VmHWM"):
 
 
 def measure(size, paths):
-    """The seconds to a 0.1 % gap at 1 % cost, the MB added, the peak MB, and the seconds to simulate."""
-    model, options = problems.model_1(cost=0.01), {"gap": 1e-3, "threads": None}
+    """Solve to a 0.1 % gap at 1 % cost, for at most 100 seconds, and then simulate."""
+    model, options = problems.model_1(cost=0.01), {"gap": 1e-3, "threads": None, "time_limit": 100}
     problems.solver(model, problems.tree((20, 3, 50)), **options)()
     before = peak_megabytes()
     solve, started = problems.solver(model, problems.tree(size), **options), time.perf_counter()
@@ -21,4 +30,4 @@ def measure(size, paths):
     solved, peak = time.perf_counter(), peak_megabytes()
     if paths:
         policy.simulate(paths)
-    return solved - started, peak - before, peak, time.perf_counter() - solved
+    return Growth(solved - started, policy.gap, peak - before, peak, time.perf_counter() - solved)

@@ -19,17 +19,21 @@ def in_a_new_process(*arguments):
 
 
 def test_100_assets_and_1000_scenarios(benchmark, report):
-    solving, _, peak, simulating = benchmark.pedantic(in_a_new_process, ((100, 12, 1000), 5000))
-    report(f"{solving:8.3f} s, {peak:.0f} MB in all; 5,000 paths take {simulating / solving:.1f}x the solve")
+    run = benchmark.pedantic(in_a_new_process, ((100, 12, 1000), 5000))
+    assert run.gap <= 1e-3
+    report(
+        f"{run.seconds:8.3f} s, {run.peak:.0f} MB in all; 5,000 paths take {run.simulating / run.seconds:.1f}x that"
+    )
 
 
 @pytest.mark.parametrize(
     "larger", [(200, 12, 200), (20, 120, 200), (20, 12, 2000)], ids=["assets", "periods", "scenarios"]
 )
 def test_tenfold(larger, benchmark, report):
-    base, grown = in_a_new_process((20, 12, 200), 0), benchmark.pedantic(in_a_new_process, (larger, 0))
+    base, run = in_a_new_process((20, 12, 200), 0), benchmark.pedantic(in_a_new_process, (larger, 0))
     report(
-        f"time {base[0]:.3f} to {grown[0]:.3f} s ({grown[0] / base[0]:.0f}x), memory {base[1]:.0f} to {grown[1]:.0f} MB"
+        f"time {base.seconds:.2f} to {run.seconds:.2f} s ({run.seconds / base.seconds:.0f}x), "
+        f"memory {base.added:.0f} to {run.added:.0f} MB, gap {run.gap:.2%}"
     )
 
 

@@ -13,10 +13,12 @@ MONEY = {"AAA": 12_000.0, "Itaú": 500.0, "cash": 75.5}
     [
         "asset,money\nAAA,12000\nItaú,500\ncash,75.5\n",
         "asset,shares\naaa ,1200\nITAÚ,25\nCash,75.5\n",
-        "Ativo;Quantidade;Valor atual\nAAA;1.200;R$ 11.000,00\nItaú;25;R$ 480,00\nCaixa;;R$ 75,50\nTotal;;R$ 11.555,50\n".encode(
-            "cp1252"
-        ),
-        'Positions as of 2024-01-02\n\nSymbol,Description,Quantity,Price,Market Value\nAAA,A Inc,"1,200",$9.00,"$10,800.00"\n'
+        (
+            "Ativo;Quantidade;Valor atual\nAAA;1.200;R$ 11.000,00\nItaú;25;R$ 480,00\n"
+            "Caixa;;R$ 75,50\nTotal;;R$ 11.555,50\n"
+        ).encode("cp1252"),
+        "Positions as of 2024-01-02\n\nSymbol,Description,Quantity,Price,Market Value\n"
+        'AAA,A Inc,"1,200",$9.00,"$10,800.00"\n'
         "Itaú,Bank,25,$20.00,$500.00\nCash & Cash Investments,--,--,--,$75.50\nAccount Total,--,--,--,$1.00\n",
         "sep=\t\nWertpapier\tKurswert\nAAA\t12.000,00 €\nItaú\t500,00 €\nBargeld\t75,50 €\n".encode("utf-16"),
         'AAA,"$12,000.00"\nItaú,$500\ncash,$75.50\n',

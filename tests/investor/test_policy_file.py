@@ -36,7 +36,7 @@ def assert_alike(copy, policy):
 
 @pytest.mark.parametrize(
     "options",
-    [{}, {"method": "extensive"}, {"method": "exact", "features": {"regimes", "holding", "bounds"}}],
+    [{}, {"method": "extensive"}, {"method": "exact", "features": ("regimes", "holding", "bounds")}],
     ids=str,
 )
 def test_a_saved_or_pickled_policy_is_the_same_policy(tmp_path, options):

@@ -73,7 +73,6 @@ def test_a_users_own_risk_measure():
         ({"stall": 20}, "stalled", True),
         ({"pereira_pinto": 50}, "pereira-pinto", True),
     ],
-    ids=str,
 )
 def test_each_stopping_rule_is_named(rule, reason, converged):
     problem = textbook.reservoir(8)

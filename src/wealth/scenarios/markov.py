@@ -69,7 +69,8 @@ def regime_weights(smoothed: Floats) -> Floats:
 
 def _improve(series: Floats, labels: Ints, regimes: int) -> tuple[Chain, float]:
     smoothed: Floats = np.eye(regimes)[labels]
-    moves, reached = smoothed[:-1].T @ smoothed[1:] + 1, -np.inf
+    moves: Floats = smoothed[:-1].T @ smoothed[1:] + 1
+    reached = -np.inf
     for _ in range(_MOST_EM_STEPS):
         weights = _normalised(regime_weights(smoothed))
         means = weights @ series
