@@ -66,7 +66,7 @@ def allocation(source: Simulation | Backtest | pd.DataFrame, ax: Axes | None = N
     if isinstance(source, Simulation):
         _count_periods(ax, source._problem.tree.period)
     ax.margins(x=0.01)
-    return _finish(ax, "mean weight" if isinstance(source, Simulation) else "weight", "{x:.0%}", reverse=True)
+    return _finish(ax, "mean weight" if isinstance(source, Simulation) else "weight", _percent, reverse=True)
 
 
 def convergence(policy: Policy, ax: Axes | None = None) -> Axes:
@@ -107,7 +107,7 @@ def losses(source: Backtest | Simulation, ax: Axes | None = None) -> Axes:
         ax.stairs(limits, edges, baseline=None, color="black", linestyle="--", label="limit")
     if not np.allclose(used, limits, equal_nan=True):
         ax.stairs(used, edges, baseline=None, color="black", linestyle=":", label="relaxed limit")
-    return _finish(ax, "loss (a gain is below 0)" if isinstance(source, Backtest) else "loss", "{x:.0%}")
+    return _finish(ax, "loss (a gain is below 0)" if isinstance(source, Backtest) else "loss", _percent)
 
 
 def frontier(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
@@ -120,7 +120,7 @@ def frontier(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     ax, ordered = _axes(ax), table.sort_index()
     ax.plot(ordered.index, ordered["expected wealth"], "o-", color=_BLUE)
     ax.set_xlabel("CVaR limit")
-    ax.xaxis.set_major_formatter("{x:.1%}")
+    ax.xaxis.set_major_formatter(_percent)
     return _finish(ax, "expected final wealth", "{x:,.10g}")
 
 
@@ -146,7 +146,7 @@ def _cumulative(returns: pd.DataFrame, leading: Iterable[str], ax: Axes | None =
         major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator, show_offset=False)
     )
     ax.margins(x=0)
-    return _finish(ax, "cumulative return", "{x:.0%}")
+    return _finish(ax, "cumulative return", _percent)
 
 
 def _require(given: object, kind: Any, source: str) -> None:
@@ -170,15 +170,15 @@ def _name(name: object) -> str:
 
 
 def _count_periods(ax: Axes, period: str | None) -> None:
+    from matplotlib.ticker import MaxNLocator
+
     ax.set_xlabel(f"{period or 'period'}s from today")
-    ax.xaxis.set_major_locator(_whole_numbers())
+    ax.xaxis.set_major_locator(MaxNLocator(14, integer=True, min_n_ticks=1))
     ax.xaxis.set_major_formatter("{x:.0f}")
 
 
-def _whole_numbers() -> Any:
-    from matplotlib.ticker import MaxNLocator
-
-    return MaxNLocator(12, integer=True, min_n_ticks=1)
+def _percent(fraction: float, _: object) -> str:
+    return f"{round(100 * fraction, 6):zg} %"
 
 
 def _label_dates(ax: Axes, dates: pd.Index) -> None:
@@ -186,7 +186,7 @@ def _label_dates(ax: Axes, dates: pd.Index) -> None:
     ax.set_xticks(places, [_name(cell(date, "g")) for date in dates[places]])
 
 
-def _finish(ax: Axes, quantity: str, numbers: str, *, reverse: bool = False) -> Axes:
+def _finish(ax: Axes, quantity: str, numbers: Any, *, reverse: bool = False) -> Axes:
     ax.set_ylabel(quantity)
     ax.yaxis.set_major_formatter(numbers)
     ax.spines[["top", "right"]].set_visible(False)

@@ -118,3 +118,9 @@ def test_the_sample_has_crashes_but_no_splits(read):
     assert (sample > 0).all(axis=None)
     assert wealth.data.sample_index().index.equals(sample.index)
     assert_same(read(sample.to_csv()), sample)
+
+
+def test_a_misspelt_ticker_draws_a_warning(read):
+    text = walk().rename_axis(columns="ticker").stack().rename("close").to_csv().replace("BBB", "BBB.", 1)
+    with pytest.warns(wealth.WealthWarning, match=r"'BBB\.' has one price only, in .*row 3"):
+        read(text)

@@ -2,6 +2,7 @@
 
 import _thread
 import gc
+import signal
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -24,6 +25,14 @@ def _many_lanes(monkeypatch):
     """Short runs would keep to one lane, and so to one thread."""
     monkeypatch.setattr(_loop, "_LONG_RUN", 0)
     monkeypatch.setattr(_loop, "_LONG_RUN_PATH_SHARE", 1)
+
+
+@pytest.fixture(autouse=True)
+def _ctrl_c_is_heard():
+    """A shell starts its background jobs with Ctrl-C ignored."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
 
 
 def outcome(threads, seed=0, **options):

@@ -5,6 +5,7 @@ import datetime
 import json
 import math
 import os
+import re
 import shutil
 import sys
 import textwrap
@@ -19,6 +20,7 @@ from wealth._text import Format, cell, iso, plain
 from wealth.report.document import ADVICE, Report, Table
 
 WIDEST_PROSE = 100
+_FIGURE = re.compile(r"-?[\d,.]*( %)?")
 
 
 def say(text: str = "") -> None:
@@ -66,8 +68,9 @@ def print_table(
         columns.append((name, [cell(label, "g") for label in table.index], False))
     for label, values in table.items():
         style = formats.get(str(label), "z,.2f") if isinstance(formats, Mapping) else formats
-        numeric = pd.api.types.is_numeric_dtype(values)
-        columns.append((cell(label, "g"), [cell(value, style) for value in values], numeric))
+        texts = [cell(value, style) for value in values]
+        numeric = pd.api.types.is_numeric_dtype(values) or all(map(_FIGURE.fullmatch, texts))
+        columns.append((cell(label, "g"), texts, numeric))
 
     grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     narrowest = 0

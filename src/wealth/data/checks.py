@@ -35,6 +35,10 @@ def warn_of_oddities(table: Table, compounded: set[str], notes: Notes) -> None:
     for asset, (name, row) in enumerate(zip(table.names, table.values, strict=True)):
         present = ~np.isnan(row)
         prices, days = (row, table.days) if present.all() else (row[present], table.days[present])
+        if len(prices) == 1 and len(row) >= FLAT_RUN:
+            notes.doubt(
+                f"{quoted(name)} has one price only, in {table.locate(asset, days[0])}: is it a typo?"
+            )
         if len(prices) < 2 or name in compounded:
             continue
         moves = np.diff(np.log(prices))

@@ -65,7 +65,7 @@ def _from_code_page(file: File, notes: Notes) -> str:
     first = max(_NOT_ASCII.search(file.data).start() - 30, 0)  # type: ignore[union-attr]
     sample = file.data[first : first + _SAMPLE]
     as_utf8 = _NOT_ASCII_TEXT.findall(sample.decode("utf-8", "replace"))
-    if "\ufffd" not in as_utf8[0] and sum("\ufffd" in run for run in as_utf8) <= len(as_utf8) / 2:
+    if sum("\ufffd" in run for run in as_utf8) <= len(as_utf8) / (4 if "\ufffd" in as_utf8[0] else 2):
         return _decode(file, "utf-8")  # it names the row that is not
     # cp850 decodes anything.
     page, is_known = next(one for one in ranked_pages(sample) if _decodes(file.data, one[0]))
