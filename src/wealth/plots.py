@@ -27,6 +27,7 @@ _COLOURS = (
     *("#6a51a3", "#b5bd00", "#8c564b", "#1b2a41", "#f4a6a0"),
 )
 _LONGEST_NAME = 24
+_VISIBLE_WEIGHT = 0.005
 _MOST_DATE_LABELS = 8
 
 
@@ -47,12 +48,13 @@ def wealth_fan(simulation: Simulation, ax: Axes | None = None) -> Axes:
 
 
 def allocation(source: Simulation | Backtest | pd.DataFrame, ax: Axes | None = None) -> Axes:
-    """Weights by date, stacked, with short positions below zero. Past eleven assets the smallest are pooled."""
+    """Weights by date, stacked, with short positions below zero. The smallest are pooled."""
     _require(source, Simulation | Backtest | pd.DataFrame, "a simulation, a backtest or a table of weights")
     weights = source if isinstance(source, pd.DataFrame) else source.weights
     ax, sizes = _axes(ax), weights.abs().mean().sort_values(ascending=False, kind="stable")
     held = list(sizes.index[sizes > 1e-6])
-    named, rest = held[: len(_COLOURS)], held[len(_COLOURS) :]
+    named = [name for name in held if weights[name].abs().max() >= _VISIBLE_WEIGHT][: len(_COLOURS)]
+    rest = [name for name in held if name not in named]
     layers = [(name, weights[[name]], colour) for name, colour in zip(named, _COLOURS, strict=False)]
     layers += [(f"{len(rest)} other{'s' * (len(rest) > 1)}", weights[rest], _GREY)] * bool(rest)
     places, ends = np.arange(len(weights)), np.zeros((2, len(weights)))
@@ -66,6 +68,7 @@ def allocation(source: Simulation | Backtest | pd.DataFrame, ax: Axes | None = N
     if isinstance(source, Simulation):
         _count_periods(ax, source._problem.tree.period)
     ax.margins(x=0.01)
+    ax.set_ylim(1.02 * ends[1].min(initial=0), 1.02 * ends[0].max(initial=1))
     return _finish(ax, "mean weight" if isinstance(source, Simulation) else "weight", _percent, reverse=True)
 
 

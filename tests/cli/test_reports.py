@@ -78,6 +78,8 @@ def test_the_backtest_command_gives_pythons_result(prices):
 
 
 def test_the_study(prices):
+    prices = prices**0.3  # calm enough for most of the limits to be met
+    prices.to_csv("prices.csv")
     finished = command(
         "study", "prices.csv", "--seeds", "2", "--thesis-only", "--report", "page.html", "--csv", "out"
     )

@@ -53,6 +53,7 @@ class Generator(ABC):
 
     _history: History | None = None
     _warns_of_thin_tail = True
+    _scenario_multiple = 1
 
     def estimate(self, log_returns: pd.DataFrame) -> None:  # noqa: B027 - optional for subclasses
         """Work out the model's parameters and keep them on `self`. `fit` calls this on a copy.
@@ -113,8 +114,8 @@ class Generator(ABC):
         period : {"day", "week", "month", "quarter", "year"}
             With daily data these are 1, 5, 21, 63 and 252 observations.
         scenarios : int, optional
-            For each period and regime. By default enough for the number of assets: 256 for up to 51.
-            Far too few bring a warning.
+            For each period and regime. By default enough for the number of assets: 256 for up to 51,
+            and twice that for `StudentT`. Far too few bring a warning.
         method : {"sobol", "monte-carlo"}
             Scrambled Sobol points with the model's moments and tails, or plain independent draws.
         confidence : float
@@ -126,7 +127,7 @@ class Generator(ABC):
         if method not in sizing.METHODS:
             raise InputError(f"method must be 'sobol' or 'monte-carlo', not {method!r}.")
         if scenarios is None:
-            scenarios = sizing.default_scenarios(assets, tail, method)
+            scenarios = self._scenario_multiple * sizing.default_scenarios(assets, tail, method)
         periods = checks.whole_number(periods, "periods")
         scenarios = checks.whole_number(scenarios, "scenarios")
         request = Request(periods, period, self._steps(period), scenarios, method == "sobol", tail)

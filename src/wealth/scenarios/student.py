@@ -31,6 +31,8 @@ class StudentT(Estimated):
         As for `GBM`.
     """
 
+    _scenario_multiple = 2  # with GBM's count, a limit of 10 % carried up to 10.5 %
+
     def __init__(
         self,
         degrees_of_freedom: float | None = None,
