@@ -74,8 +74,8 @@ def print_table(
 
     grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     narrowest = 0
-    for header, cells, numeric in columns:
-        pieces = header.split() + (cells if numeric else " ".join(cells).split())
+    for place, (header, cells, numeric) in enumerate(columns):
+        pieces = header.split() + (cells if numeric or place == 0 else " ".join(cells).split())
         least = min(max(map(cell_len, pieces), default=1), 24)
         narrowest += least + 2
         grid.add_column(

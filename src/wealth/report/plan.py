@@ -129,6 +129,8 @@ def _cautions(plan: Plan) -> Iterator[str]:
             f"{worst['limit']} of date {worst['date']}: "
             f"from {percent(worst['asked'], 2)} to {percent(worst['used'], 2)}."
         )
+    if plan.frontier is not None and not plan.frontier.dropna(subset="bound")["converged"].all():
+        yield "Some points of the frontier stopped short of their gap: raise --time-limit, or loosen --gap."
     if check is not None and check["over limit"].any():
         yield (
             f"On fresh draws the CVaR is clearly above its limit on {counted(check['over limit'].sum(), 'date')}: "

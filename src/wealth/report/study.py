@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from wealth import plots
-from wealth._text import Format, counted, percent
+from wealth._text import counted, percent
 from wealth.backtesting.result import Backtest
 from wealth.backtesting.thesis import DEFAULT, MODELS, STRATEGIES, THESIS, Study
 from wealth.report.backtest import held_weights
@@ -61,7 +61,7 @@ def _sections(study: Study, seed: int) -> Iterator[Section]:
         "Breaches are months whose real loss passed the limit. Relaxed counts the dates on which the limit could "
         "not be met on the tree, so that the tightest one was used. Both are means over the seeds."
     )
-    yield Section("Reading the tables", [about])
+    yield Section("Losses against the limits", [about, _limits(study)])
     for (scenarios, strategy, model, own_seed), run in study.runs.items():
         if own_seed == seed:
             parts: list[Chart | Table] = [
@@ -74,23 +74,17 @@ def _sections(study: Study, seed: int) -> Iterator[Section]:
 
 def _returns(study: Study, strategy: str) -> Table:
     summary = study.summary().xs(strategy, level="strategy")
-    table = (
-        pd.DataFrame(summary.loc[THESIS])
-        .drop(columns="std")
-        .rename(columns={"min": "worst seed", "max": "best seed"})
-    )
+    table = summary.xs(THESIS)[["mean", "min", "max"]].set_axis(["mean", "worst seed", "best seed"], axis=1)
+    if len(study.cases.index.unique("seed")) == 1:
+        table = table[["mean"]].set_axis(["thesis's scenarios"], axis=1)
     if DEFAULT in summary.index.unique("scenarios"):
-        ours = pd.DataFrame(summary.loc[DEFAULT])
-        table = table.assign(
-            **{
-                "default scenarios": ours["mean"],
-                "their breaches": ours["breaches"],
-                "their relaxed": ours["relaxed"],
-            }
-        )
-    counts = [name for name in table.columns if name.endswith(("breaches", "relaxed"))]
-    formats: dict[str, Format] = {name: ".3g" if name in counts else share(1) for name in table.columns}
-    return Table(table, formats)
+        table["default scenarios"] = summary.xs(DEFAULT)["mean"]
+    return Table(pd.DataFrame(table), share(1))
+
+
+def _limits(study: Study) -> Table:
+    counts = study.summary()[["breaches", "relaxed"]].unstack("scenarios", sort=False)
+    return Table(pd.DataFrame(counts).rename(columns={THESIS: "(thesis)", DEFAULT: "(default)"}), ".1f")
 
 
 def _cumulative(run: Backtest) -> "pd.Series[float]":
