@@ -3,7 +3,7 @@
 import datetime
 import math
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,17 @@ def plain(text: object) -> str:
         " " if char in "\t\n\r" else ascii(char)[1:-1] if unicodedata.category(char)[0] == "C" else char
         for char in str(text)
     )
+
+
+def some(items: Iterable[object], most: int = 6) -> str:
+    """The first few items, and a count of the rest."""
+    every = [str(item) for item in items]
+    return ", ".join(every[:most]) + (f" and {len(every) - most:,} more" if len(every) > most else "")
+
+
+def listed(names: Iterable[object], most: int = 8) -> str:
+    """The first few names, quoted so that control characters stay text."""
+    return some(map(repr, names), most)
 
 
 def percent(fraction: float, decimals: int = 1) -> str:

@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from wealth._counts import whole
 from wealth._parallel import raise_if_interrupted, run_all
 from wealth.errors import InfeasibleError, InputError
-from wealth.models._values import is_listing, whole
+from wealth.models._values import is_listing
 from wealth.models.model import Model
 from wealth.models.objectives import MaxWealth
 from wealth.models.problem import Problem

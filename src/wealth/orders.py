@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from wealth._arrays import Floats
-from wealth._text import money, percent, plain
+from wealth._text import listed, money, percent, plain
 from wealth.errors import InputError, WealthWarning
 from wealth.models._values import by_name, is_keyed, number
-from wealth.models.holdings import as_amounts, listed, positions, split_amounts
+from wealth.models.holdings import as_amounts, positions, split_amounts
 from wealth.models.model import CASH
 from wealth.models.problem import Problem
 from wealth.models.trading import MATERIAL, money_at_stake

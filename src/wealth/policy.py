@@ -12,11 +12,11 @@ import numpy as np
 import pandas as pd
 
 from wealth._arrays import Floats, Ints
+from wealth._counts import whole
 from wealth.errors import InfeasibleError, InputError, WealthWarning
 from wealth.methods.base import Budget, NoPlanError, Progress, WashTradeError
 from wealth.methods.following import check_for_wash_trades, checked_paths, draw, follow, trade
 from wealth.methods.state import PolicyState, Relaxed, new_method
-from wealth.models._values import whole
 from wealth.models.holdings import as_amounts, split_amounts
 from wealth.models.model import Model
 from wealth.models.problem import Problem
@@ -85,7 +85,10 @@ class Policy:
 
     @property
     def stopped_by(self) -> str:
-        """Why the last run ended: "gap", "optimal", "stalled", "iterations", "time", "callback" or "interrupted"."""
+        """Why the last run ended.
+
+        One of "gap", "optimal", "stalled", "iterations", "time", "effort", "callback" and "interrupted".
+        """
         return self._facts.stopped_by
 
     @property

@@ -7,9 +7,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from wealth._arrays import Floats
+from wealth._counts import whole
 from wealth.errors import InputError
 from wealth.methods.following import Record
-from wealth.models._values import whole
 from wealth.models.objectives import Goal, MinRisk
 from wealth.models.problem import Problem
 from wealth.risk import tail_shares

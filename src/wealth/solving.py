@@ -7,15 +7,17 @@ from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+from wealth._counts import whole
 from wealth.errors import InfeasibleError, InputError, WealthWarning
 from wealth.methods.base import Budget, NoPlanError, Progress, WashTradeError
 from wealth.methods.state import PolicyState, Relaxed
-from wealth.models._values import keywords, percent, whole
+from wealth.models._values import keywords, percent
 from wealth.models.model import Model
 from wealth.models.objectives import MaxWealth
 from wealth.models.problem import Problem
 from wealth.policy import Holdings, Policy
 from wealth.scenarios.tree import ScenarioTree
+from wealth.sddp._stopping import OUT_OF_EFFORT
 
 if TYPE_CHECKING:
     from wealth.methods.tightest import Loosening
@@ -66,7 +68,8 @@ def solve(
         warning. `policy.relaxed` lists the changes.
     max_iterations : int, optional
     time_limit : float, optional
-        In seconds. A run that either limit stops has `converged` False.
+        In seconds. A run that either limit stops has `converged` False. With neither, a run that has not
+        reached its gap after a minute or two of work stops with a warning.
     shortcuts : bool
         False hands every LP to HiGHS in full: slower, for checking.
     callback : callable, optional
@@ -201,6 +204,8 @@ def _merged(earlier: tuple[Relaxed, ...], later: list[Relaxed]) -> tuple[Relaxed
 
 def _notices(policy: Policy) -> Iterator[str]:
     problem, relaxed = policy._problem, policy._facts.relaxed
+    if policy.stopped_by == "effort":
+        yield OUT_OF_EFFORT
     if relaxed:
         worst = max(relaxed, key=lambda row: abs(row.used - row.asked))
         yield (

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from wealth._arrays import Floats
+from wealth._counts import whole
 from wealth.errors import InputError
 from wealth.models.problem import Problem
 from wealth.risk import check_confidence, cvar
-from wealth.scenarios import checks
 from wealth.scenarios.fresh import FreshMarket
 from wealth.scenarios.generator import Generator
 from wealth.scenarios.tree import ScenarioTree
@@ -53,7 +53,7 @@ def validate(
     tail = 1 - check_confidence(problem.confidence if confidence is None else confidence)
     _check_sizes(problem, paths, draws, tail)
     # Spawned streams, so that no seed repeats the draws of the tree that was sampled with it.
-    to_follow, to_judge = np.random.default_rng(checks.whole_number(seed, "seed", least=0)).spawn(2)
+    to_follow, to_judge = np.random.default_rng(whole(seed, "seed", least=0)).spawn(2)
     gross, regimes = zip(*islice(fresh.walk(paths, to_follow), problem.periods), strict=True)
     record = policy._follow(np.stack(gross, axis=1), np.column_stack([*regimes, 0 * regimes[0]]))._record
     limits, floor_losses = problem.caps(tail), problem.caps(0.0)
@@ -82,8 +82,8 @@ def validate(
 
 
 def _check_sizes(problem: Problem, paths: int, draws: int, tail: float) -> None:
-    checks.whole_number(paths, "paths", least=2)
-    checks.whole_number(draws, "draws", least=round(4 * _FEWEST_IN_TAIL / tail))
+    whole(paths, "paths", least=2)
+    whole(draws, "draws", least=round(4 * _FEWEST_IN_TAIL / tail))
     if max(paths * problem.periods, draws) * max(len(problem.assets), _PORTFOLIOS_JUDGED) > _MOST_RETURNS:
         raise InputError(
             f"{paths:,} paths and {draws:,} draws of this plan need more than {_MOST_RETURNS:,} returns at "

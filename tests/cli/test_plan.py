@@ -22,7 +22,14 @@ def test_with_no_options(prices):
         "Proven gap 0.0",
     ):
         assert part in finished.text
-    for part in ("limit was set to 10 %", "fresh draws", "examples only", "not investment advice", "Time"):
+    for part in (
+        "limit was set to 10 %",
+        "fresh draws",
+        "examples only",
+        "one every day",
+        "not investment advice",
+        "Time",
+    ):
         assert part in finished.text
     assert os.listdir() == ["prices.csv"]
 
@@ -93,6 +100,8 @@ def test_a_saved_policy_is_trained_on_and_gives_later_orders(prices):
     Path("held.csv").write_text("asset,money\nC,104\n")
     later = as_json("plan", "prices.csv", "--policy", "plan.wealth", "--date", "2", "--holdings", "held.csv")
     assert later["holdings"] == pytest.approx(wealth.load("plan.wealth").decide(2, {"C": 104}).to_dict())
+    Path("held.csv").write_text("asset,shares\nC,1\n")
+    assert "name the price files" in complaint("plan", "--policy", "plan.wealth", "--holdings", "held.csv")
     assert "keeps its model" in complaint("plan", "--policy", "plan.wealth", "--limit", "5%")
 
 

@@ -76,6 +76,14 @@ def test_a_run_that_stops_short_says_so_and_can_go_on():
     assert list(policy.history.index) == list(range(1, len(policy.history) + 1))
 
 
+def test_a_run_with_no_limit_still_ends(monkeypatch):
+    monkeypatch.setattr("wealth.sddp._loop._MOST_EFFORT", 1e-4)
+    with pytest.warns(wealth.WealthWarning, match="default effort"):
+        policy = wealth.solve(COSTLY, WIDE)
+    assert (policy.stopped_by, policy.converged) == ("effort", False)
+    assert policy.train(time_limit=float("inf")).converged
+
+
 def test_ctrl_c_keeps_what_was_learnt():
     def interrupt(step):
         if step.iteration == 2:
@@ -93,6 +101,14 @@ def test_a_withdrawal_that_cannot_be_paid_is_a_recorded_shortfall():
     assert simulation.chance_of_running_out == pytest.approx(0.5, abs=0.03)
     assert set(simulation.shortfalls[1].round(6)) == {0, 30}
     assert simulation.wealth.min(axis=None) == 0
+
+
+def test_the_turnover_cap_gives_way_for_holdings_too_far_from_the_limits():
+    limits = [wealth.WeightBounds(upper=0.6), wealth.TurnoverCap(0.2)]
+    policy = wealth.solve(Model(MaxWealth(), limits), three_assets())
+    assert not policy.simulate(50).overrides.any(axis=None)
+    with pytest.warns(wealth.WealthWarning, match="turnover cap gave way"):
+        assert policy.decide(1, {"C": 100})["C"] == pytest.approx(60)
 
 
 def test_reprs_keep_names_as_text():

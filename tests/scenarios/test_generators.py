@@ -70,6 +70,7 @@ def test_hmm():
     market = wealth.HMM().fit(prices := prices_from(returns))
     np.testing.assert_allclose(np.diag(market.transitions), [0.99, 0.96], atol=0.015)
     np.testing.assert_allclose(market.regime_volatilities, np.outer([1, 2.5], VOLATILITIES), rtol=0.08)
+    assert (market.regime_returns.loc[0] - np.expm1(DRIFTS + VOLATILITIES**2 / 2)).abs().max() < 0.15
     filtered = market.regime_probabilities.to_numpy().argmax(axis=1)
     assert np.mean(filtered == regimes) > 0.95
     # What was filtered for a date is what a history that ends there gives.

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from wealth._arrays import Floats
-from wealth._text import iso
+from wealth._counts import whole
+from wealth._text import iso, listed
 from wealth.backtesting.calendar import MONTHS, backtest_dates, latest_start
 from wealth.errors import InputError
-from wealth.models._values import whole
 from wealth.scenarios import checks
 from wealth.scenarios.periods import PERIODS_PER_YEAR, check_period
 
@@ -105,7 +105,7 @@ def dated_table(given: Any, what: str) -> pd.DataFrame:
     if days.has_duplicates:
         raise InputError(f"There are several rows for {iso(days[days.duplicated()][0])} in {what}: keep one.")
     if text := [name for name, kind in table.dtypes.items() if not pd.api.types.is_numeric_dtype(kind)]:
-        raise InputError(f"The column {checks.listed(text)} of {what} does not hold numbers: convert it.")
+        raise InputError(f"The column {listed(text)} of {what} does not hold numbers: convert it.")
     names = checks.asset_names(table.columns, table.shape[1])
     values = table.to_numpy(dtype=np.float64, na_value=np.nan)
     return pd.DataFrame(values, index=days, columns=list(names)).sort_index()
@@ -127,7 +127,7 @@ def returns_of_levels(given: Any, dates: pd.DatetimeIndex, what: str) -> Floats:
     """The simple returns (periods,) between `dates` of one series of levels, such as an index."""
     table = dated_table(given, what)
     if table.shape[1] > 1:
-        raise InputError(f"{what} must be one column of levels: choose among {checks.listed(table.columns)}.")
+        raise InputError(f"{what} must be one column of levels: choose among {listed(table.columns)}.")
     levels = check_prices(table, what).iloc[:, 0].dropna()
     rows = levels.index.searchsorted(dates, side="right") - 1
     for date, row in zip(dates, rows.tolist(), strict=True):

@@ -10,19 +10,19 @@ import numpy as np
 import pandas as pd
 
 from wealth._arrays import Floats
+from wealth._counts import whole
 from wealth._parallel import check_executor
-from wealth._text import iso
+from wealth._text import iso, listed
 from wealth.backtesting import walk
 from wealth.backtesting.legs import ONE_PERIOD, STRATEGIES, Setup
 from wealth.backtesting.record import Record, make_record, returns_of_levels
 from wealth.backtesting.result import Backtest
 from wealth.backtesting.tables import gather, periods_per_year
 from wealth.errors import InputError, WealthWarning
-from wealth.models._values import number, whole
+from wealth.models._values import number
 from wealth.models.model import Model
 from wealth.models.objectives import Goal
 from wealth.models.problem import Problem, checked_sampling
-from wealth.scenarios import checks
 from wealth.scenarios.gbm import GBM
 from wealth.scenarios.generator import Generator
 from wealth.scenarios.tree import ScenarioTree
@@ -140,13 +140,13 @@ def make_setup(
 ) -> Setup:
     """The checked settings of a backtest."""
     if strategy not in STRATEGIES:
-        raise InputError(f"strategy must be one of {checks.listed(STRATEGIES)}, not {strategy!r}.")
+        raise InputError(f"strategy must be one of {listed(STRATEGIES)}, not {strategy!r}.")
     periods, assets = len(record.dates) - 1, record.prices.columns
     terms = Problem(model, ScenarioTree(np.zeros((periods, 1, len(assets))), assets=assets), initial)
     unlisted = record.prices.loc[: record.dates[0]].isna().all().to_numpy()
     if len(held := assets[unlisted & (terms.holdings[terms.risky] != 0)]):
         raise InputError(
-            f"initial holds {checks.listed(held)}, with no price up to {iso(record.dates[0])}: "
+            f"initial holds {listed(held)}, with no price up to {iso(record.dates[0])}: "
             "leave it out, or start later."
         )
     if horizon is None:

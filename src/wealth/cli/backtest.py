@@ -19,8 +19,7 @@ from wealth.cli.data import (
     levels_from_file,
     read_from_options,
 )
-from wealth.cli.files import add_file_options, check_file_options, write_files
-from wealth.cli.output import print_json, print_report
+from wealth.cli.files import add_file_options, check_file_options, deliver
 from wealth.report.backtest import backtest_document, backtest_report
 
 _TIME_LIMIT = 20.0
@@ -59,9 +58,7 @@ def run(args: argparse.Namespace) -> int:
     periods = args.periods if "periods" in args.given else None
     dates = make_record(prices, args.start, periods, args.period, None).dates
     args.periods = len(dates) - 1
-    held = (
-        None if args.holdings is None else holdings_from_options(args.holdings, prices.loc[: dates[0]], args)
-    )
+    held = holdings_from_options(prices.loc[: dates[0]], args)
     index = index_from_options(args)
     with warnings.catch_warnings():
         warnings.filterwarnings(
@@ -84,12 +81,7 @@ def run(args: argparse.Namespace) -> int:
             sampling={"scenarios": args.scenarios},
             solving=options.solver_from_options(args),
         )
-    report = backtest_report(result)
-    if args.json:
-        print_json(backtest_document(result))
-    else:
-        print_report(report)
-    write_files(args, report)
+    deliver(args, backtest_report(result), backtest_document(result))
     return 0
 
 

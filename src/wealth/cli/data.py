@@ -70,18 +70,21 @@ def add_index_options(group: argparse._ArgumentGroup) -> None:
     group.add_argument("--index-column", metavar="NAME", help="its column in that file (the first)")
 
 
-def holdings_from_options(path: str, table: pd.DataFrame, args: argparse.Namespace) -> pd.Series:
-    """The money that the file `path` holds in the assets of the price `table`, and in "cash"."""
+def holdings_from_options(table: pd.DataFrame | None, args: argparse.Namespace) -> "pd.Series[float] | None":
+    """The money that `--holdings` has in the assets of the price `table`, and in "cash"."""
+    if args.holdings is None:
+        return None
     notes = Notes()
-    held = _read_holdings(path, args, notes)
+    held = _read_holdings(args.holdings, args, notes)
     warn_of(notes.doubts)
-    return holdings.holdings_in_money(held, table)
+    if table is None and held.name == "shares":
+        raise InputError(f"{args.holdings} counts shares: name the price files, to have them valued.")
+    return held if table is None else holdings.holdings_in_money(held, table)
 
 
 def _read(paths: Sequence[str], args: argparse.Namespace) -> prices.Reading:
     options = Options(**{name: getattr(args, name) for name in vars(Options())})
-    with status("Reading prices"):
-        return prices.read(paths, options)
+    return prices.read(paths, options)
 
 
 def _read_holdings(path: str, args: argparse.Namespace, notes: Notes) -> pd.Series:
@@ -99,7 +102,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     if not args.files and args.holdings is None:
         raise InputError("Name the price files to look at, or a holdings file with --holdings.")
-    reading = _read(args.files, args) if args.files else None
+    with status("Reading prices"):
+        reading = _read(args.files, args) if args.files else None
     notes = reading.notes if reading else Notes()
     account = _account(reading) if reading else {}
     if args.holdings is not None:

@@ -1,9 +1,12 @@
-"""`--report` and `--csv`: the only files that a command writes of its results."""
+"""Where a result goes: standard output, `--report` and `--csv`."""
 
 import argparse
 import os
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
+from wealth.cli.output import print_json, print_report
 from wealth.errors import InputError
 from wealth.report.document import Report
 from wealth.report.page import render
@@ -29,7 +32,16 @@ def check_file_options(args: argparse.Namespace) -> None:
         check_folder(Path(args.csv), "--csv")
 
 
-def write_files(args: argparse.Namespace, report: Report) -> None:
+def deliver(args: argparse.Namespace, report: Report, document: Mapping[str, Any]) -> None:
+    """Print the report, or with `--json` the document, and write the files asked for."""
+    if args.json:
+        print_json(document)
+    else:
+        print_report(report)
+    _write_files(args, report)
+
+
+def _write_files(args: argparse.Namespace, report: Report) -> None:
     """Write what `--report` and `--csv` ask for, making folders as needed."""
     contents: dict[Path, bytes] = {}
     if args.report is not None:

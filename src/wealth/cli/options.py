@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from wealth import GARCH, GBM, HMM, Bootstrap, Generator, StudentT
+from wealth._text import some
 from wealth.cli import _values as values
 from wealth.cli._parser import flag, suggestion
 from wealth.cli._values import EVERY, NO_LIMIT, ByName, by_date
@@ -206,8 +207,9 @@ def match_name(name: str, known: Sequence[str], option: str) -> str:
         return matches[0]
     if name.casefold() == CASH:
         raise InputError(f"{flag(option)} names cash, which this plan does not hold: add --cash-yield 0.")
-    listed = ", ".join(known[:8]) + ("..." if len(known) > 8 else "")
-    raise InputError(f"{flag(option)} names {name!r}{suggestion(name, known)}, which is none of {listed}.")
+    raise InputError(
+        f"{flag(option)} names {name!r}{suggestion(name, known)}, which is none of {some(known, 8)}."
+    )
 
 
 def match_names(named: Mapping[str, Any], known: Sequence[str], option: str) -> dict[str, Any]:

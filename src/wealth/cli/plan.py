@@ -10,16 +10,16 @@ from typing import Any
 import pandas as pd
 
 import wealth
-from wealth._text import iso, percent
+from wealth._text import iso, listed, percent, some
 from wealth.backtesting.record import STALE_AFTER
 from wealth.cli import INTERRUPTED, options
 from wealth.cli import _values as values
 from wealth.cli._parser import flag
 from wealth.cli.config import apply_config
 from wealth.cli.data import add_reading_options, holdings_from_options, read_from_options
-from wealth.cli.files import add_file_options, check_file_options, check_folder, write_files
-from wealth.cli.output import print_json, print_report, status
-from wealth.data.notes import quoted, some
+from wealth.cli.files import add_file_options, check_file_options, check_folder, deliver
+from wealth.cli.output import status
+from wealth.data.notes import quoted
 from wealth.errors import InfeasibleError, InputError, WealthWarning
 from wealth.methods.base import Progress
 from wealth.models.problem import Problem, checked_sampling
@@ -31,6 +31,7 @@ from wealth.storage.container import is_policy_file
 Update = Callable[[str], None]
 
 _TIME_LIMIT = 60.0
+_FREE_OF_POLICY = {"initial", "holdings", "market", "expected_return", "seed"}
 _CHECK_PATHS, _CHECK_DRAWS, _MOST_CHECKED_RETURNS = 200, 40_000, 40_000_000
 _SAMPLE_NOTE = "The bundled prices end in 2022 and are for examples only: pass a file of your own."
 
@@ -42,7 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     before = len(parser._actions)
     options.add_model_options(parser)
     options.add_market_options(parser)
-    fixed = {action.dest for action in parser._actions[before:]} - {"initial", "holdings", "market", "seed"}
+    fixed = {action.dest for action in parser._actions[before:]} - _FREE_OF_POLICY
     parser.set_defaults(fixed_by_policy=fixed | {"relax"})
     add = options.add_solver_options(parser, _TIME_LIMIT).add_argument
     add("--relax", action="store_true", help="loosen a limit that cannot be met, as little as it takes")
@@ -73,10 +74,8 @@ def run(args: argparse.Namespace) -> int:
     if args.config is not None:
         apply_config(args, options.ALTERNATIVES)
     _check(args)
-    prices = read_from_options(args.files, args)
-    held = None if args.holdings is None else holdings_from_options(args.holdings, prices, args)
     with status("Planning") as update:
-        plan = (_new_plan if args.policy is None else _saved_plan)(args, prices, held, update)
+        plan = (_new_plan if args.policy is None else _saved_plan)(args, update)
         if plan.date == 0:
             _look_ahead(plan, args, update)
     is_interrupted = plan.policy.stopped_by == "interrupted"
@@ -86,12 +85,7 @@ def run(args: argparse.Namespace) -> int:
             policy.model, policy.tree, initial=policy.initial, seed=args.seed, **solver
         )
     plan.seconds = time.perf_counter() - started
-    report = plan_report(plan)
-    if args.json:
-        print_json(plan_document(plan))
-    else:
-        print_report(report)
-    write_files(args, report)
+    deliver(args, plan_report(plan), plan_document(plan))
     return INTERRUPTED if is_interrupted else 0
 
 
@@ -115,7 +109,9 @@ def _check(args: argparse.Namespace) -> None:
         )
 
 
-def _new_plan(args: argparse.Namespace, prices: pd.DataFrame, held: Any, update: Update) -> Plan:
+def _new_plan(args: argparse.Namespace, update: Update) -> Plan:
+    prices = read_from_options(args.files, args)
+    held = holdings_from_options(prices, args)
     prices = _still_listed(options.chosen_assets(args, prices))
     model, initial = (
         options.model_from_options(args, prices.columns),
@@ -157,7 +153,10 @@ def _new_plan(args: argparse.Namespace, prices: pd.DataFrame, held: Any, update:
     return Plan(policy, orders, 0, _shows_orders(args), market, notes=notes, solve_seconds=seconds)
 
 
-def _saved_plan(args: argparse.Namespace, prices: pd.DataFrame, held: Any, update: Update) -> Plan:
+def _saved_plan(args: argparse.Namespace, update: Update) -> Plan:
+    # The bundled prices are stale, and must not value the shares of a user's own plan.
+    prices = read_from_options(args.files, args) if args.files else None
+    held = holdings_from_options(prices, args)
     policy, started = wealth.load(args.policy, threads=args.threads), time.perf_counter()
     if not policy.converged or ("gap" in args.given and (policy.gap is None or policy.gap > args.gap)):
         policy.train(gap=args.gap, time_limit=args.time_limit, callback=_showing(update))
@@ -167,21 +166,13 @@ def _saved_plan(args: argparse.Namespace, prices: pd.DataFrame, held: Any, updat
     if args.date and not is_moved:
         raise InputError(f"The orders of date {args.date} depend on what is held then: add --holdings FILE.")
     assets = list(policy.tree.assets)
-    has_prices = set(assets) <= set(prices.columns)
-    if args.files and not has_prices:
-        missing = some(quoted(asset) for asset in assets if asset not in prices)
-        raise InputError(
-            f"The prices lack {missing}, which the policy holds: pass the files it was made from."
-        )
-    holdings = options.initial_from_options(args, held) if is_moved else None
-    plan = Plan(
-        policy,
-        _orders(policy, holdings, prices if has_prices else None, args),
-        args.date,
-        solve_seconds=seconds,
-    )
-    plan.shows_orders = _shows_orders(args)
-    if has_prices and policy.tree.period is not None and not args.date:
+    if prices is not None and (missing := [asset for asset in assets if asset not in prices]):
+        raise InputError(f"The prices lack {listed(missing)}, which the policy holds: pass its own files.")
+    orders = _orders(policy, options.initial_from_options(args, held) if is_moved else None, prices, args)
+    plan = Plan(policy, orders, args.date, _shows_orders(args), solve_seconds=seconds)
+    if prices is None and not args.date:
+        plan.notes.append("Name the price files to have the risk checked on fresh draws.")
+    elif prices is not None and policy.tree.period is not None and not args.date:
         plan.market = options.market_from_options(args, assets).fit(prices[assets])
     if is_moved and not args.date:
         plan.notes.append("The outlook starts from the wealth that the policy was solved for.")

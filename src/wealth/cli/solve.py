@@ -32,6 +32,7 @@ _ENDINGS = {
     "pereira-pinto": "the Pereira-Pinto test passed",
     "iterations": "the limit on iterations was reached",
     "time": "the time ran out",
+    "effort": "the default effort was spent (--time-limit sets another limit)",
     "interrupted": "it was interrupted",
 }
 

@@ -5,8 +5,7 @@ import argparse
 import wealth
 from wealth.cli import _values as values
 from wealth.cli.data import add_index_options, add_reading_options, index_from_options, read_from_options
-from wealth.cli.files import add_file_options, check_file_options, write_files
-from wealth.cli.output import print_json, print_report
+from wealth.cli.files import add_file_options, check_file_options, deliver
 from wealth.report.study import study_document, study_report
 
 
@@ -34,10 +33,5 @@ def run(args: argparse.Namespace) -> int:
         seeds=range(args.seed, args.seed + args.seeds),
         compare=not args.thesis_only,
     )
-    report = study_report(result)
-    if args.json:
-        print_json(study_document(result))
-    else:
-        print_report(report)
-    write_files(args, report)
+    deliver(args, study_report(result), study_document(result))
     return 0

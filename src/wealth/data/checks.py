@@ -3,7 +3,8 @@
 import numpy as np
 
 from wealth._arrays import Floats
-from wealth.data.notes import Notes, quoted, some
+from wealth._text import some
+from wealth.data.notes import Notes, quoted
 from wealth.data.options import spelled
 from wealth.data.table import Table
 from wealth.errors import InputError

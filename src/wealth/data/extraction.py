@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from wealth._arrays import Bools, Floats, Ints
+from wealth._text import some
 from wealth.data import limits, returns, words
 from wealth.data.checks import refuse_non_positive
 from wealth.data.date_cells import run_length
@@ -16,7 +17,7 @@ from wealth.data.decimal_mark import mark_from_body, mark_from_head
 from wealth.data.grid import Grid, place
 from wealth.data.labels import Field, field_of, tidy
 from wealth.data.layout import Layout
-from wealth.data.notes import Notes, quoted, some
+from wealth.data.notes import Notes, quoted
 from wealth.data.numerals import is_number, to_floats
 from wealth.data.options import Options
 from wealth.data.rows import RowSorter

@@ -7,11 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from wealth._text import some
 from wealth.data import limits, words
 from wealth.data.formats import grids
 from wealth.data.grid import Cell, Grid, place
 from wealth.data.labels import name_key, symbol_rank, tidy
-from wealth.data.notes import Notes, quoted, some, warn_of
+from wealth.data.notes import Notes, quoted, warn_of
 from wealth.data.numerals import (
     CURRENCY,
     decimal_evidence,

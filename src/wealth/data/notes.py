@@ -2,9 +2,10 @@
 
 import logging
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from wealth._text import some
 from wealth.errors import WealthWarning
 
 _MOST_WARNINGS = 10
@@ -41,12 +42,6 @@ def quoted(text: object, longest: int = 70) -> str:
     """A file's text for a message: short, and with control characters spelled out."""
     whole = str(text)
     return repr(whole if len(whole) <= longest else whole[:longest] + "...")
-
-
-def some(items: Iterable[object], most: int = 6) -> str:
-    """The first few items, and a count of the rest."""
-    every = [str(item) for item in items]
-    return ", ".join(every[:most]) + (f" and {len(every) - most:,} more" if len(every) > most else "")
 
 
 def rows_named(rows: Sequence[object]) -> str:

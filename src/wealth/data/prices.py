@@ -7,6 +7,7 @@ from pathlib import PurePath
 import numpy as np
 import pandas as pd
 
+from wealth._text import some
 from wealth.data import limits
 from wealth.data.checks import warn_of_oddities
 from wealth.data.extraction import Extract, Extractor
@@ -14,7 +15,7 @@ from wealth.data.formats import grids
 from wealth.data.grid import Grid
 from wealth.data.labels import name_key, name_of_file
 from wealth.data.layout import Layout, find_layout, no_table
-from wealth.data.notes import Notes, quoted, some, warn_of
+from wealth.data.notes import Notes, quoted, warn_of
 from wealth.data.options import Options, spelled
 from wealth.data.shapes import Shaper
 from wealth.data.sources import Source, list_sources, load

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from wealth._arrays import Floats
-from wealth.data.notes import Notes, quoted, some
+from wealth._text import some
+from wealth.data.notes import Notes, quoted
 from wealth.data.options import CHOICES, spelled
 from wealth.data.table import Table
 from wealth.errors import InputError

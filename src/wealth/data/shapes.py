@@ -5,12 +5,13 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import NamedTuple
 
+from wealth._text import some
 from wealth.data import headers, words
 from wealth.data.bars import unlabelled_close
 from wealth.data.date_cells import date_parts
 from wealth.data.labels import Field, field_of, is_date_label, is_like_ticker, name_key, symbol_rank, tidy
 from wealth.data.layout import Layout
-from wealth.data.notes import Notes, quoted, some
+from wealth.data.notes import Notes, quoted
 from wealth.data.numerals import is_number, is_text
 from wealth.data.options import spelled
 from wealth.errors import InputError

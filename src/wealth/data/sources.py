@@ -13,8 +13,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
+from wealth._text import some
 from wealth.data import limits
-from wealth.data.notes import Notes, quoted, some
+from wealth.data.notes import Notes, quoted
 from wealth.errors import InputError
 
 Source = str | os.PathLike[str] | IO[str] | IO[bytes]

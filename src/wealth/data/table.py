@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from wealth._arrays import Floats, Ints
+from wealth._text import some
 from wealth.data import limits
 from wealth.data.labels import name_key
-from wealth.data.notes import Notes, quoted, some
+from wealth.data.notes import Notes, quoted
 from wealth.errors import InputError
 
 _SAME = 1e-9  # two copies of a price may have been rounded by different programs

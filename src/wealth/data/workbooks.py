@@ -11,11 +11,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from wealth._text import some
 from wealth.data import limits
 from wealth.data.delimited import TextGrid
 from wealth.data.grid import HEAD_ROWS, Cell, Grid, TypedGrid
 from wealth.data.labels import name_key
-from wealth.data.notes import Notes, quoted, some
+from wealth.data.notes import Notes, quoted
 from wealth.data.sources import ZIP, File
 from wealth.errors import InputError
 

@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wealth._arrays import Floats, Ints
+from wealth._counts import whole
 from wealth.errors import InputError, WealthError
-from wealth.models._values import number, whole
+from wealth.models._values import number
 from wealth.models.objectives import Goal
 from wealth.models.problem import Problem
 from wealth.models.trading import money_at_stake

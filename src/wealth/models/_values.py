@@ -5,6 +5,7 @@ import numbers
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NoReturn, TypeVar
 
+from wealth._counts import whole
 from wealth.errors import InputError
 
 Level = float | tuple[float, ...]
@@ -47,13 +48,6 @@ def number(value: object, what: str, low: float = -math.inf, high: float = math.
         allowed = f"at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"
         raise InputError(f"{what} must be {allowed}, not {result:g}{ending}")
     return result
-
-
-def whole(value: object, what: str, low: int = 0) -> int:
-    """Return `value` as an int of at least `low`."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < low:
-        raise InputError(f"{what} must be a whole number of at least {low}, not {value!r:.60}.")
-    return int(value)
 
 
 def as_seeds(seeds: Any) -> list[int]:

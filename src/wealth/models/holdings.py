@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from wealth._arrays import Bools, Floats
+from wealth._text import listed
 from wealth.errors import InputError
 from wealth.models._values import by_name, is_keyed, is_listing, number
 from wealth.models.model import CASH
 
-_SHOWN_NAMES = 8
 # Holdings computed from an earlier decision may be negative by this share of the portfolio.
 _DUST = 1e-9
 
@@ -31,12 +31,6 @@ def positions(names: Iterable[str], assets: Sequence[str], where: str) -> list[i
         remedy = f"did you mean {close[0]!r}? " if close else ""
         remedy += f"{'The' if close else 'the'} assets are {listed(assets)}"
     raise InputError(f"Unknown asset {name!r} in {where}: {remedy}.")
-
-
-def listed(names: Sequence[str]) -> str:
-    """The first few names, for a message."""
-    more = f" and {len(names) - _SHOWN_NAMES} more" if len(names) > _SHOWN_NAMES else ""
-    return ", ".join(map(repr, names[:_SHOWN_NAMES])) + more
 
 
 def as_amounts(holdings: Any, what: str) -> float | dict[str, float]:

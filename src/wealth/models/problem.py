@@ -8,9 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wealth._arrays import Bools, Floats
+from wealth._counts import whole
+from wealth._text import listed
 from wealth.errors import InputError
-from wealth.models._values import Level, check_length, keywords, whole
-from wealth.models.holdings import as_amounts, listed, positions, split_amounts
+from wealth.models._values import Level, check_length, keywords
+from wealth.models.holdings import as_amounts, positions, split_amounts
 from wealth.models.limits import CVaRLimit, Floor, GrossExposure, GroupBounds, TurnoverCap, WeightBounds
 from wealth.models.model import CASH, Model
 from wealth.models.objectives import Goal, MinRisk

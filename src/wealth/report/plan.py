@@ -49,6 +49,7 @@ def plan_document(plan: Plan) -> dict[str, Any]:
         "periods": policy.tree.periods,
         "period": policy.tree.period,
         "scenarios": policy.tree.scenarios,
+        "frequency": plan.market and plan.market.frequency,
         "weights": plan.portfolio["weight"],
         "holdings": plan.portfolio["money"],
         "orders": plan.orders.table,
@@ -188,7 +189,7 @@ def _orders(plan: Plan) -> Iterator[str | Table]:
 def _check(plan: Plan, check: pd.DataFrame) -> Iterator[str | Table]:
     yield (
         f"What the scenarios promised, against {check.attrs['draws']:,} draws a date that the solver never saw. "
-        "± is one standard error."
+        f"The market is {_settings(plan)['Market']}. ± is one standard error."
     )
     columns = {"promised CVaR": "promised CVaR", "delivered CVaR": "delivered CVaR", "CVaR error": "±"}
     if check["limit"].notna().any():

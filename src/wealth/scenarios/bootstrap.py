@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from wealth._arrays import Floats, Ints
+from wealth._counts import whole
 from wealth.errors import InputError
-from wealth.scenarios import checks
 from wealth.scenarios.estimated import ByName, Estimated
 from wealth.scenarios.moments import RISKLESS_DEVIATION
 
@@ -32,7 +32,7 @@ class Bootstrap(Estimated):
         self, block: int | None = None, *, shrink: bool = False, expected_returns: ByName | None = None
     ) -> None:
         super().__init__(shrink=shrink, expected_returns=expected_returns)
-        self._stated_block = None if block is None else checks.whole_number(block, "block")
+        self._stated_block = None if block is None else whole(block, "block", 1)
 
     @property
     def block(self) -> int:

@@ -2,12 +2,13 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from wealth._arrays import Floats
+from wealth._text import listed
 from wealth.errors import InputError
 
 _IMPLAUSIBLE_MEDIAN_RETURN = 0.5
@@ -31,32 +32,10 @@ def read_only(array: Any) -> Any:
     return array
 
 
-def whole_number(value: Any, what: str, least: int = 1) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise InputError(f"{what} must be a whole number of at least {least}, not {value!r}.")
-    return int(value)
-
-
 def fraction(value: Any, what: str) -> float:
     if not isinstance(value, Real) or not 0 < float(value) < 1:
         raise InputError(f"{what} must be a number between 0 and 1 (0.01 is 1 %), not {value!r}.")
     return float(value)
-
-
-def tail_probability(confidence: Any) -> float:
-    """The probability that CVaR at `confidence` averages over."""
-    if not isinstance(confidence, Real) or not 0.5 <= float(confidence) < 1:
-        raise InputError(
-            f"confidence must be at least 0.5 and below 1, not {confidence!r}: 0.95 means the worst 5 %."
-        )
-    return 1 - float(confidence)
-
-
-def listed(names: Iterable[Any], most: int = 6) -> str:
-    """Names for a message, quoted so that control characters stay text."""
-    quoted = [repr(name) for name in names]
-    more = f" and {len(quoted) - most} more" if len(quoted) > most else ""
-    return ", ".join(quoted[:most]) + more
 
 
 def asset_names(assets: Iterable[Any] | None, count: int) -> tuple[str, ...]:

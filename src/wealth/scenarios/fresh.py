@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from wealth._arrays import Floats, Ints
+from wealth._text import listed
 from wealth.errors import InputError
-from wealth.scenarios import checks
 from wealth.scenarios.generator import Generator
 from wealth.scenarios.tree import ScenarioTree
 
@@ -25,13 +25,13 @@ class FreshMarket:
                 "pass the one that the tree was sampled from, such as GBM().fit(prices)."
             )
         if missing := [name for name in tree.assets if name not in market.assets]:
-            raise InputError(f"The market lacks {checks.listed(missing)}: fit it on every asset of the plan.")
+            raise InputError(f"The market lacks {listed(missing)}: fit it on every asset of the plan.")
         self._market, self._sees_regimes = market, tree.regimes > 1 and tree.periods > 1
         self._columns = pd.Index(market.assets).get_indexer(pd.Index(tree.assets))
         stated = [period, tree.period, market.period if isinstance(market, ScenarioTree) else None]
         lengths = list(dict.fromkeys(length for length in stated if length is not None))
         if len(lengths) > 1:
-            raise InputError(f"The periods differ in length, {checks.listed(lengths)}: use the plan's own.")
+            raise InputError(f"The periods differ in length, {listed(lengths)}: use the plan's own.")
         if isinstance(market, Generator):
             if not lengths:
                 raise InputError("The plan's tree does not say how long a period is: pass period='month'.")

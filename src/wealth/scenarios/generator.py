@@ -10,7 +10,9 @@ import numpy as np
 import pandas as pd
 
 from wealth._arrays import Floats, Ints
+from wealth._counts import whole
 from wealth.errors import InputError
+from wealth.risk import check_confidence
 from wealth.scenarios import checks, sizing
 from wealth.scenarios.calibration import calibrate
 from wealth.scenarios.history import History, read_history
@@ -123,15 +125,15 @@ class Generator(ABC):
         seed : int
         """
         assets = len(self.assets)
-        tail = checks.tail_probability(confidence)
+        tail = 1 - check_confidence(confidence)
         if method not in sizing.METHODS:
             raise InputError(f"method must be 'sobol' or 'monte-carlo', not {method!r}.")
         if scenarios is None:
             scenarios = self._scenario_multiple * sizing.default_scenarios(assets, tail, method)
-        periods = checks.whole_number(periods, "periods")
-        scenarios = checks.whole_number(scenarios, "scenarios")
+        periods = whole(periods, "periods", 1)
+        scenarios = whole(scenarios, "scenarios", 1)
         request = Request(periods, period, self._steps(period), scenarios, method == "sobol", tail)
-        rng = np.random.default_rng(checks.whole_number(seed, "seed", least=0))
+        rng = np.random.default_rng(whole(seed, "seed", least=0))
         sizing.check_size(periods, scenarios * self._regime_count, assets)
         if self._warns_of_thin_tail:
             sizing.warn_of_thin_tail(scenarios, assets, tail, method)

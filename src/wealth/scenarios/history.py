@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from wealth._text import listed
 from wealth.errors import InputError, WealthWarning
 from wealth.scenarios import checks
 from wealth.scenarios.periods import Frequency, infer_frequency, spacing_in_days, stated_frequency
@@ -63,12 +64,12 @@ def _dated_table(prices: Any, returns: Any, wanted: tuple[str, ...] | None = Non
     frame = frame.set_axis(checks.asset_names(frame.columns, frame.shape[1]), axis=1)
     if wanted is not None:
         if missing := [name for name in wanted if name not in frame.columns]:
-            raise InputError(f"The {what} lack {checks.listed(missing)}, which the market was fitted on.")
+            raise InputError(f"The {what} lack {listed(missing)}, which the market was fitted on.")
         frame = frame[list(wanted)]
     others = [name for name, kind in frame.dtypes.items() if kind.kind not in "iuf"]
     if text := [name for name in others if not _is_numeric(frame[name])]:
         raise InputError(
-            f"The column {checks.listed(text)} of the {what} does not hold numbers. "
+            f"The column {listed(text)} of the {what} does not hold numbers. "
             "Dates belong in the index; wealth.read_prices reads a file that way."
         )
     values = (frame.apply(pd.to_numeric) if others else frame).to_numpy(dtype=np.float64, na_value=np.nan)
@@ -84,7 +85,7 @@ def _dated_table(prices: Any, returns: Any, wanted: tuple[str, ...] | None = Non
     needed = _FEWEST_RETURNS + (returns is None)
     if short := [name for name, count in table.count().items() if count < needed]:
         raise InputError(
-            f"{checks.listed(short)}: fewer than {needed} {what}, too few to estimate a risk from. "
+            f"{listed(short)}: fewer than {needed} {what}, too few to estimate a risk from. "
             "Give a longer history, or drop the column."
         )
     return table
@@ -195,17 +196,17 @@ def _warn_of_thin_histories(table: pd.DataFrame, frequency: Frequency) -> None:
     rows_before, rows_after = present.argmax(axis=0), present[::-1].argmax(axis=0)
     if (ended := rows_after > max(_STALE_DAYS * frequency.per_year / 365, 1)).any():
         _warn(
-            f"{checks.listed(table.columns[ended])}: no value near the end of the history. The asset stays "
+            f"{listed(table.columns[ended])}: no value near the end of the history. The asset stays "
             "in the market, fitted on the dates that it has; drop its column if it can no longer be traded."
         )
     if (short := (counts < _SHORT_HISTORY) & (counts < counts.max() / 2)).any():
         _warn(
-            f"{checks.listed(table.columns[short])}: fewer than {_SHORT_HISTORY} values, "
+            f"{listed(table.columns[short])}: fewer than {_SHORT_HISTORY} values, "
             "so the estimated risk is rough. Consider dropping the column."
         )
     if (sparse := counts < 0.6 * (len(table) - rows_before - rows_after)).any():
         _warn(
-            f"{checks.listed(table.columns[sparse])}: no value on many dates, which understates "
+            f"{listed(table.columns[sparse])}: no value on many dates, which understates "
             "correlations. Resample the history to a frequency at which every asset has values."
         )
 

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from wealth._arrays import Floats, Ints
+from wealth._counts import whole
 from wealth.errors import InputError
-from wealth.risk import cvar
-from wealth.scenarios import checks
+from wealth.risk import check_confidence, cvar
 from wealth.scenarios.tree import Branches, ScenarioTree
 
 MOST_SCENARIOS = 5000
@@ -40,8 +40,8 @@ def reduce_tree(tree: ScenarioTree, scenarios: int, *, confidence: float = 0.95)
     """
     if not isinstance(tree, ScenarioTree):
         raise InputError(f"Pass the ScenarioTree to reduce, not a {type(tree).__name__}.")
-    scenarios = checks.whole_number(scenarios, "scenarios")
-    checks.tail_probability(confidence)
+    scenarios = whole(scenarios, "scenarios", 1)
+    check_confidence(confidence)
     periods = [tree.branches(date) for date in range(tree.periods)]
     if (largest := max(np.bincount(period.regime).max() for period in periods)) > MOST_SCENARIOS:
         raise InputError(

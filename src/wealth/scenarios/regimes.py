@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 
 from wealth._arrays import Floats, Ints
+from wealth._counts import whole
 from wealth.errors import InputError
-from wealth.scenarios import checks
 from wealth.scenarios.calibration import calibrate
 from wealth.scenarios.estimated import ByName, Estimated
 from wealth.scenarios.factors import Factors
@@ -43,7 +43,7 @@ class RegimeGenerator(Estimated):
 
     def __init__(self, regimes: int, *, shrink: bool, expected_returns: ByName | None) -> None:
         super().__init__(shrink=shrink, expected_returns=expected_returns)
-        self._regimes = checks.whole_number(regimes, "regimes")
+        self._regimes = whole(regimes, "regimes", 1)
         if self._regimes > _MOST_REGIMES:
             raise InputError(f"regimes must be at most {_MOST_REGIMES}, not {regimes}: 2 or 3 is usual.")
 

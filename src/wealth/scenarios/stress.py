@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from wealth._arrays import Floats
+from wealth._text import listed
 from wealth.errors import InputError
 from wealth.scenarios import checks
 from wealth.scenarios.tree import Branches, ScenarioTree
@@ -49,7 +50,7 @@ def _by_asset(returns: float | Mapping[str, float] | pd.Series, assets: tuple[st
         named = {str(name): value for name, value in returns.items()}
         checks.check_known(named, assets, "the stress")
         if missing := [name for name in assets if name not in named]:
-            raise InputError(f"The stress has no return for {checks.listed(missing)}: name every asset.")
+            raise InputError(f"The stress has no return for {listed(missing)}: name every asset.")
         return checks.as_floats([named[name] for name in assets], "The stress")
     if np.ndim(returns):
         raise InputError('Assets are matched by name: pass the stress as one return, or as {"A": -0.3, ...}.')

@@ -8,6 +8,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from wealth._arrays import Floats, Ints
+from wealth._counts import whole
+from wealth._text import listed
 from wealth.errors import InputError
 from wealth.scenarios import checks
 from wealth.scenarios.periods import check_period
@@ -171,7 +173,7 @@ class ScenarioTree:
 
     def branches(self, date: int) -> Branches:
         """The outcomes of the period that starts at `date`, for any kind of tree. Read-only."""
-        if checks.whole_number(date, "date", least=0) >= self.periods:
+        if whole(date, "date", least=0) >= self.periods:
             raise InputError(f"The tree's periods start at dates 0 to {self.periods - 1}, not at {date}.")
         return self._branches[date]
 
@@ -194,7 +196,7 @@ class ScenarioTree:
         regimes = f", {self.regimes} regimes" if self.regimes > 1 else ""
         return (
             f"<ScenarioTree: {self.periods} {self.period or 'period'}{'s' * (self.periods > 1)}, "
-            f"{self.scenarios} scenarios{regimes}, assets {checks.listed(self.assets)}>"
+            f"{self.scenarios} scenarios{regimes}, assets {listed(self.assets)}>"
         )
 
 
@@ -256,7 +258,7 @@ def _spread(values: ArrayLike, shape: tuple[int, ...], what: str) -> Floats:
 def _start_belief(start: Any, regimes: int) -> Floats:
     if np.iterable(start):
         return _spread(list(start), (regimes,), "The probabilities in start")
-    if checks.whole_number(start, "start", least=0) >= regimes:
+    if whole(start, "start", least=0) >= regimes:
         raise InputError(f"start must be a regime from 0 to {regimes - 1}, not {start}.")
     return np.eye(regimes)[start]
 

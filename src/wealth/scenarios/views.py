@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from wealth._text import listed
 from wealth.errors import InputError
 from wealth.scenarios import checks
 from wealth.scenarios.moments import Moments
@@ -39,7 +40,7 @@ class Views:
         drift = moments.mean + covariance.diagonal() / 2
         if self.covariance is not None:
             if missing := [name for name in assets if name not in self.covariance.index]:
-                raise InputError(f"covariance lacks {checks.listed(missing)}: it must cover every asset.")
+                raise InputError(f"covariance lacks {listed(missing)}: it must cover every asset.")
             covariance = self.covariance.loc[list(assets), list(assets)].to_numpy() / per_year
         if self.expected_returns is not None:
             checks.check_known(self.expected_returns.index, assets, "expected_returns")

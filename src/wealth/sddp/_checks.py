@@ -1,11 +1,11 @@
 """Checks of users' numbers, and wording that the messages share."""
 
 from collections.abc import Iterable
-from numbers import Integral
 
 import numpy as np
 
 from wealth._arrays import Floats
+from wealth._text import listed
 from wealth.errors import InputError
 
 PROBABILITY_TOLERANCE = 1e-6
@@ -36,24 +36,12 @@ def distribution(values: object, what: str) -> Floats:
     return array / totals
 
 
-def whole_number(value: object, what: str, least: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise InputError(f"{what} must be a whole number of at least {least}, not {value!r}")
-    return int(value)
-
-
 def entry_names(name: str, shape: tuple[int, ...]) -> list[str]:
     return [f"{name}[{index}]" for index in range(shape[0])] if shape else [name]
 
 
-def listing(items: Iterable[str], most: int = 8) -> str:
-    """The first few items, separated by commas."""
-    texts = list(items)
-    return ", ".join(texts[:most]) + (f" and {len(texts) - most} more" if len(texts) > most else "")
-
-
 def quoted(names: Iterable[object]) -> str:
-    return listing(map(repr, names)) or "none"
+    return listed(names) or "none"
 
 
 def place(stage: int, regime: str | None) -> str:

@@ -10,9 +10,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from wealth._arrays import Floats, Ints
-from wealth._text import plain
+from wealth._text import plain, some
 from wealth.errors import InfeasibleError, SolverError, WealthError
-from wealth.sddp._checks import listing
 from wealth.sddp._lp import LP, Entries, Solution, solve_lp
 from wealth.sddp._prepared import Prepared
 from wealth.sddp._program import Program, Stage
@@ -98,7 +97,7 @@ def explain_decision(
         names.append(f"staying feasible from {prepared.translation.describe(stage + 1, outcome)}")
     return InfeasibleError(
         f"stage {stage} has no feasible decision for this noise{prepared.describe_state(stage, state)}. "
-        f"These cannot all hold: {listing(names, _MAX_NAMES)}"
+        f"These cannot all hold: {some(names, _MAX_NAMES)}"
     )
 
 
@@ -218,7 +217,7 @@ def _describe_place(prepared: Prepared, place: _Place, rows: Floats, bounds: Flo
     block, translation = place.block, prepared.translation
     node = translation.names[block.stage].nodes[block.node]
     names = _constraint_names(node, rows[block.rows[place.member]], bounds[block.columns[place.member]])
-    return f"{listing(names, _MAX_NAMES)} at {translation.describe(block.stage, place.outcome)}"
+    return f"{some(names, _MAX_NAMES)} at {translation.describe(block.stage, place.outcome)}"
 
 
 def _constraint_names(node: NodeNames, rows: Floats, bounds: Floats) -> list[str]:

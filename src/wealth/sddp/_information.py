@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from wealth._arrays import Floats, Ints
+from wealth._counts import whole
 from wealth.errors import InfeasibleError, InputError, SolverError
-from wealth.sddp._checks import whole_number
 from wealth.sddp._conflicts import explain_tree
 from wealth.sddp._graph import Graph, Layer, Regime, Subproblem, Terms
 from wealth.sddp._lp import solve_lp
@@ -72,7 +72,7 @@ def wait_and_see(problem: Problem, *, paths: int = 1000, seed: int = 0) -> WaitA
     paths : int
         A tree with no more paths than this is enumerated. From a larger one, this many are sampled.
     """
-    paths, seed = whole_number(paths, "paths", 2), whole_number(seed, "seed", 0)
+    paths, seed = whole(paths, "paths", 2), whole(seed, "seed", 0)
     if paths > MAX_PATHS:
         raise InputError(f"paths is limited to {MAX_PATHS:,}, not {paths:,}")
     prepared = prepare(graph_of(problem))

@@ -26,6 +26,8 @@ _SMALLEST_GAP = 1e-9
 _STILL = 1e-9  # of the gap's unit: a bound that moves less has not moved
 _IDLE_PASSES = 200  # with no new cut, after which none is expected
 _NESTED_PATIENCE = 50  # iterations
+# A run with no limit of its own must still end. Modelled seconds keep that the same on every machine.
+_MOST_EFFORT = 60.0
 _SHORTEST_LAST_PROOF = 0.5  # seconds allowed past the time limit, or a fifth of it if that is more
 
 
@@ -47,6 +49,7 @@ class Run:
         self._done, self._paths, self._all_paths = done, done, all_paths
         self._started = time.perf_counter()
         self._deadline = math.inf
+        self._most_work = math.inf if stopping.has_limit else sum(engine.work()) + _MOST_EFFORT
         self._outcomes, self._most_lanes = Outcomes(program), engine.most_lanes()
         size, risk_neutral = tree_size(program), all(is_mean(stage.risk) for stage in program.stages)
         if all_paths and size > LARGEST_WHOLE_TREE:
@@ -198,6 +201,8 @@ class Run:
             return "pereira-pinto"
         if count == stopping.max_iterations:
             return "iterations"
+        if sum(self._engine.work()) > self._most_work:
+            return "effort"
         return "time" if self._seconds() <= 0 else None
 
     def _rise(self, iterations: int) -> float:

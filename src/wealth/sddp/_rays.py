@@ -13,9 +13,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from wealth._arrays import Floats, Ints
-from wealth._text import plain
+from wealth._text import plain, some
 from wealth.errors import InputError, SolverError
-from wealth.sddp._checks import listing
 from wealth.sddp._lp import LP, Entries, Solution, solve_lp
 from wealth.sddp._prepared import Prepared
 from wealth.sddp._program import OBJECTIVE, ONE, Node
@@ -170,7 +169,7 @@ class _Search:
             if abs(step) > _ZERO
         ]
         outcome = sum(len(node.noise) for node in self._stages[t].nodes[:index]) + int(draw)
-        return Unbounded(t, outcome, self._prepared.translation.describe(t, outcome), listing(moves))
+        return Unbounded(t, outcome, self._prepared.translation.describe(t, outcome), some(moves))
 
 
 class Unbounded(SolverError):

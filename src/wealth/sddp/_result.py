@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from wealth._arrays import Floats
+from wealth._counts import whole
 from wealth.errors import InputError
-from wealth.sddp._checks import whole_number
 from wealth.sddp._conflicts import explain_decision
 from wealth.sddp._prepared import Prepared
 from wealth.sddp._requests import Values, node_of, noise_vector, state_vector
@@ -39,7 +39,7 @@ class Result:
     converged : bool
         Whether the run ended by a test of convergence, not by a limit or an interruption.
     stopped_by : str
-        "gap", "stalled", "pereira-pinto", "iterations", "time", "callback", "interrupted" or "extensive".
+        "gap", "stalled", "pereira-pinto", "iterations", "time", "effort", "callback", "interrupted" or "extensive".
     sense : {"min", "max"}
     history : DataFrame
         By iteration: the bound, the gap where one was proven, and the paths, cuts and seconds.
@@ -124,7 +124,7 @@ class Result:
             No decision is feasible for this state and noise, or none keeps the later stages feasible.
         """
         prepared, names = self._prepared, self._prepared.translation.names
-        if whole_number(stage, "stage", 0) >= len(names):
+        if whole(stage, "stage", 0) >= len(names):
             raise InputError(f"there is no stage {stage}: the stages run from 0 to {len(names) - 1}")
         index = node_of(names[stage], stage, regime)
         node = names[stage].nodes[index]
@@ -148,7 +148,7 @@ class Result:
             discounted `objective`, the noise, the controls and the outgoing states. A name that a stage
             lacks is NaN there.
         """
-        paths, seed = whole_number(paths, "paths", 1), whole_number(seed, "seed", 0)
+        paths, seed = whole(paths, "paths", 1), whole(seed, "seed", 0)
         return simulation_table(self._prepared, self._solver, paths, seed)
 
     @property

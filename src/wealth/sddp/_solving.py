@@ -1,16 +1,19 @@
 """`solve`: from a problem to a result."""
 
+import warnings
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Literal
 
-from wealth.errors import InputError
-from wealth.sddp._checks import numbers, quoted, whole_number
+from wealth._counts import whole
+from wealth.errors import InputError, WealthWarning
+from wealth.sddp._checks import numbers, quoted
 from wealth.sddp._extensive import solve_extensive
 from wealth.sddp._prepared import prepare
 from wealth.sddp._problem import Problem, graph_of
 from wealth.sddp._rays import Unbounded
 from wealth.sddp._result import Result
 from wealth.sddp._risk import Risk
+from wealth.sddp._stopping import OUT_OF_EFFORT, Stopping
 
 if TYPE_CHECKING:
     from wealth.sddp._solver import Iteration
@@ -52,7 +55,7 @@ def solve(
         Stop when the policy is proven to be within this fraction of the bound. None turns the rule off.
     max_iterations : int, optional
     time_limit : float, optional
-        Seconds of training.
+        Seconds of training. With neither limit, a run stops with a warning after a minute or two of work.
     stall : int, optional
         Stop when the bound has not moved for this many iterations.
     pereira_pinto : int, optional
@@ -77,7 +80,6 @@ def solve(
     SolverError
         The problem is unbounded, or an LP could not be solved.
     """
-    from wealth.sddp._solver import Stopping
     from wealth.sddp._training import Settings, explain_unbounded, train
 
     if method not in METHODS:
@@ -87,10 +89,8 @@ def solve(
     if bound is not None and numbers(bound, "bound").ndim:
         raise InputError(f"bound must be one number, not {bound!r}")
     stopping = Stopping(gap, max_iterations, time_limit, stall, pereira_pinto, gap_floor=GAP_FLOOR)
-    threads = None if threads is None else whole_number(threads, "threads", 1)
-    settings = Settings(
-        stopping, whole_number(seed, "seed", 0), threads, shortcuts, method == "nested", bound
-    )
+    threads = None if threads is None else whole(threads, "threads", 1)
+    settings = Settings(stopping, whole(seed, "seed", 0), threads, shortcuts, method == "nested", bound)
     prepared = prepare(graph_of(problem), risk)
     if method == "extensive":
         try:
@@ -101,4 +101,7 @@ def solve(
     def report(step: "Iteration") -> bool | None:
         return callback and callback(step._replace(bound=step.bound * prepared.objective_unit + 0.0))
 
-    return Result(prepared, settings, *train(prepared, settings, report if callback else None))
+    result = Result(prepared, settings, *train(prepared, settings, report if callback else None))
+    if result.stopped_by == "effort":
+        warnings.warn(OUT_OF_EFFORT, WealthWarning, stacklevel=2)
+    return result

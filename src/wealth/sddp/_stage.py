@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wealth._arrays import Floats
+from wealth._counts import whole
 from wealth.errors import InputError
-from wealth.sddp._checks import distribution, entry_names, numbers, place, whole_number
+from wealth.sddp._checks import distribution, entry_names, numbers, place
 from wealth.sddp._expression import Constraint, Expression, Operand, as_expression
 from wealth.sddp._graph import Draft, Regime, Sense, Terms
 from wealth.sddp._program import OBJECTIVE, ONE
@@ -215,7 +216,7 @@ class Stage:
     def _new_names(self, name: str, size: int | None) -> tuple[list[str], tuple[int, ...]]:
         if not isinstance(name, str) or not name:
             raise InputError(f"the first argument is a name, such as 'volume', not {name!r:.60}")
-        shape = () if size is None else (whole_number(size, f"the size of {name!r}", 1),)
+        shape = () if size is None else (whole(size, f"the size of {name!r}", 1),)
         if shape > (MAX_SIZE,):
             raise InputError(f"{name!r} has {size:,} entries, and the limit is {MAX_SIZE:,}")
         names = entry_names(name, shape)

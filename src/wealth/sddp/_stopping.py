@@ -7,6 +7,11 @@ from typing import NamedTuple
 
 from wealth.errors import InputError
 
+OUT_OF_EFFORT = (
+    "The gap was not reached within the default effort, so converged is False: "
+    "ask for a larger gap, or set a time_limit, which may be math.inf."
+)
+
 
 @dataclass(frozen=True)
 class Stopping:
@@ -28,6 +33,11 @@ class Stopping:
             raise InputError(f"gap must be a fraction from 0 to 1, so 0.01 % is 1e-4, not {self.gap!r:.60}.")
         if self.time_limit is not None and not (_is(self.time_limit, Real) and self.time_limit >= 0):
             raise InputError(f"time_limit must be a number of seconds, not {self.time_limit!r:.60}.")
+
+    @property
+    def has_limit(self) -> bool:
+        """Whether the user has said how long to go on. If not, the run's effort is limited."""
+        return self.gap is None or self.max_iterations is not None or self.time_limit is not None
 
     @property
     def can_end(self) -> bool:
@@ -58,6 +68,8 @@ class Training(NamedTuple):
     bound: float
     gap: float | None
     converged: bool
-    stopped_by: str  # "gap", "stalled", "pereira-pinto", "iterations", "time", "callback" or "interrupted"
+    stopped_by: (
+        str  # "gap", "stalled", "pereira-pinto", "iterations", "time", "effort", "callback", "interrupted"
+    )
     history: list[Iteration]
     counts: dict[str, int]

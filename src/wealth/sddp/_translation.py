@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from wealth._arrays import Floats, Ints
-from wealth._text import plain
+from wealth._text import plain, some
 from wealth.errors import InputError
-from wealth.sddp._checks import listing, place
+from wealth.sddp._checks import place
 from wealth.sddp._graph import INFINITY, Graph, Layer, Regime, Subproblem, Terms, incoming_variable
 from wealth.sddp._program import OBJECTIVE, ONE, Links, Node, Program, RandomCosts, Stage
 from wealth.sddp._risk import Risk, by_stage
@@ -59,7 +59,7 @@ class Translation:
 
 
 def assignments(names: Sequence[str], values: Floats) -> str:
-    return listing(f"{plain(name)} = {value + 0.0:.6g}" for name, value in zip(names, values, strict=True))
+    return some(f"{plain(name)} = {value + 0.0:.6g}" for name, value in zip(names, values, strict=True))
 
 
 def outcome_nodes(stage: Stage) -> tuple[Ints, Ints]:

@@ -3,8 +3,8 @@
 import os
 from pathlib import Path
 
+from wealth._counts import whole
 from wealth.errors import InputError
-from wealth.models._values import whole
 from wealth.policy import Policy
 from wealth.storage import container, version1
 

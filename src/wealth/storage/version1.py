@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from wealth import models
+from wealth._counts import whole
 from wealth.methods.base import Learnt, Progress
 from wealth.methods.state import PolicyState, Relaxed
-from wealth.models._values import number, whole
+from wealth.models._values import number
 from wealth.models.problem import Problem
 from wealth.policy import Policy
 from wealth.scenarios.tree import Branches, ScenarioTree

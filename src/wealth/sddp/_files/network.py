@@ -7,8 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from wealth._arrays import Floats
+from wealth._text import some
 from wealth.errors import InputError
-from wealth.sddp._checks import PROBABILITY_TOLERANCE, listing
+from wealth.sddp._checks import PROBABILITY_TOLERANCE
 from wealth.sddp._graph import Draft, Layer, Regime, Subproblem, unused_name
 from wealth.sddp._translation import MAX_TRANSITIONS, checked_products
 
@@ -102,7 +103,7 @@ def _check_edges(root: Mapping[str, float], nodes: Mapping[str, FileNode]) -> No
     try:
         graphlib.TopologicalSorter(arcs).prepare()
     except graphlib.CycleError as error:
-        cycle = listing(map(repr, reversed(error.args[1])))
+        cycle = some(map(repr, reversed(error.args[1])))
         raise InputError(
             f"cyclic graphs are not supported, and the nodes {cycle} form a cycle: unroll it to a finite horizon"
         ) from None
