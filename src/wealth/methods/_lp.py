@@ -44,7 +44,8 @@ class LinearProgram:
 
     def move_rows(self, rows: Ints, lower: Floats, upper: Floats) -> None:
         """Change some rows' bounds in a finished program; the next solve starts from the last basis."""
-        self._handle().changeRowsBounds(len(rows), rows.astype(np.int32), lower, upper)
+        for row, low, high in zip(rows.tolist(), lower, upper, strict=True):
+            self._handle().changeRowBounds(row, low, high)
 
     def solve(self, time_limit: float | None = None) -> Floats | None:
         """The optimal columns, or None if there is no feasible point. Nothing can be added afterwards."""
@@ -81,7 +82,11 @@ class LinearProgram:
                 highs.setOptionValue(name, value)
             highs.addVars(width, *bounds)
             highs.changeColsCost(width, np.arange(width, dtype=np.int32), cost)
-            highs.addRows(height, *sides, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)
+            status = highs.addRows(
+                height, *sides, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
+            )
+            if status == highspy.HighsStatus.kError:
+                raise SolverError("HiGHS refused the rows of an LP: some return or bound is too large.")
         return self._highs
 
 
