@@ -55,7 +55,7 @@ def test_cut_selection_over_3000_iterations(selects, benchmark, report):
 
 
 @pytest.mark.parametrize("work", ["training", "simulation", "brazil"])
-def test_two_threads(work, request, clock, timed, report):
+def test_two_threads(work, request, clock, benchmark, report):
     def job(threads):
         if work == "brazil":
             problem = power_system(request.getfixturevalue("brazil"), 12)
@@ -66,7 +66,9 @@ def test_two_threads(work, request, clock, timed, report):
         policy = solve()
         return lambda: policy.simulate(2000).wealth.to_numpy().sum()
 
-    one = job(1)
-    (alone, expected), (shared, result) = min(clock(one) for _ in range(2)), timed(job(2))
-    assert result == expected
-    report(f"{alone:8.3f} s on one, {alone / shared:.2f}x on two")
+    # In turns, so that a machine whose speed drifts slows both alike.
+    one, two = job(1), job(2)
+    pairs = benchmark.pedantic(lambda: [(clock(one), clock(two)) for _ in range(3)])
+    assert len({result for pair in pairs for _, result in pair}) == 1
+    gains = sorted(alone / shared for (alone, _), (shared, _) in pairs)
+    report(f"{pairs[0][0][0]:8.3f} s on one; on two {', '.join(f'{gain:.2f}x' for gain in gains)}")
