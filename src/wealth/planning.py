@@ -1,7 +1,8 @@
-"""The steps of `wealth plan` between a fitted market and its report."""
+"""What `wealth plan` reports, and the CVaR limit that it picks when none is given."""
 
 import math
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import pandas as pd
 
@@ -32,7 +33,7 @@ class Plan:
     solve_seconds: float = 0.0
     seconds: float = 0.0
 
-    @property
+    @cached_property
     def portfolio(self) -> pd.DataFrame:
         """The `weight` of and the `money` in each asset after trading, largest first."""
         money = self.orders.holdings

@@ -1,5 +1,6 @@
 """What a policy does on many paths."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -81,7 +82,7 @@ class Simulation:
     @property
     def expected_wealth(self) -> float:
         """The expected final wealth. Each period's luck is taken out, so it is steadier than the paths' mean."""
-        return float(self._steadied_wealth()[-1].mean())
+        return float(self._steadied_wealth[-1].mean())
 
     @property
     def chance_of_running_out(self) -> float:
@@ -156,6 +157,7 @@ class Simulation:
         invested = self._invested()
         return amounts / np.where(invested > 0, invested, np.nan)
 
+    @cached_property
     def _steadied_wealth(self) -> Floats:
         """Has the mean of the wealth at dates 1..T, with far less noise."""
         record = self._record

@@ -72,7 +72,7 @@ def validate(
                 found.append(_judge(problem, date, regime, held, losses, tail, floor_losses[date]))
         risks.append(_risk_row(found, limits[date], 1 - floor_losses[date]))
     delivered = record.steadied_wealth(gains)
-    promised = policy.simulate(paths, seed)._steadied_wealth()
+    promised = policy.simulate(paths, seed)._steadied_wealth
     table = pd.DataFrame(risks, pd.RangeIndex(problem.periods, name="date"))
     table["promised wealth"], table["delivered wealth"] = promised.mean(axis=1), delivered.mean(axis=1)
     sampling = (promised.var(axis=1, ddof=1) + delivered.var(axis=1, ddof=1)) / paths

@@ -13,6 +13,7 @@ from wealth.cli import options
 from wealth.cli.config import apply_config
 from wealth.cli.data import (
     add_index_options,
+    add_price_files,
     add_reading_options,
     holdings_from_options,
     index_from_options,
@@ -27,7 +28,7 @@ _TIME_LIMIT = 20.0
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("files", nargs="*", metavar="FILE", help="price files, or folders of them (default: bundled prices)")
+    add_price_files(parser)
     add("--config", metavar="FILE.toml", help="a plan file, whose keys are these options")
     group = parser.add_argument_group("the walk", "--periods is its length: a year, or all after --start.")
     add = group.add_argument
@@ -81,7 +82,7 @@ def run(args: argparse.Namespace) -> int:
             sampling={"scenarios": args.scenarios},
             solving=options.solver_from_options(args),
         )
-    deliver(args, backtest_report(result), backtest_document(result))
+    deliver(args, result, backtest_report, backtest_document)
     return 0
 
 

@@ -20,6 +20,13 @@ from wealth.errors import InputError
 from wealth.scenarios.periods import infer_frequency
 
 
+def add_price_files(parser: argparse.ArgumentParser) -> None:
+    """Add the files that `read_from_options` takes."""
+    parser.add_argument(
+        "files", nargs="*", metavar="FILE", help="price files, or folders of them (default: bundled prices)"
+    )
+
+
 def add_reading_options(parser: argparse.ArgumentParser) -> None:
     """Add the options that settle what a file leaves open. Every command that reads prices has them."""
     group = parser.add_argument_group("reading files (`wealth data` shows what was guessed)")

@@ -2,15 +2,17 @@
 
 import argparse
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from wealth.cli.output import print_json, print_report
 from wealth.errors import InputError
 from wealth.report.document import Report
 from wealth.report.page import render
 from wealth.report.spreadsheet import to_csv
+
+Result = TypeVar("Result")
 
 
 def add_file_options(parser: argparse.ArgumentParser) -> None:
@@ -32,10 +34,16 @@ def check_file_options(args: argparse.Namespace) -> None:
         check_folder(Path(args.csv), "--csv")
 
 
-def deliver(args: argparse.Namespace, report: Report, document: Mapping[str, Any]) -> None:
+def deliver(
+    args: argparse.Namespace,
+    result: Result,
+    as_report: Callable[[Result], Report],
+    as_document: Callable[[Result], Mapping[str, Any]],
+) -> None:
     """Print the report, or with `--json` the document, and write the files asked for."""
+    report = as_report(result)
     if args.json:
-        print_json(document)
+        print_json(as_document(result))
     else:
         print_report(report)
     _write_files(args, report)

@@ -16,7 +16,7 @@ from wealth.cli import INTERRUPTED, options
 from wealth.cli import _values as values
 from wealth.cli._parser import flag
 from wealth.cli.config import apply_config
-from wealth.cli.data import add_reading_options, holdings_from_options, read_from_options
+from wealth.cli.data import add_price_files, add_reading_options, holdings_from_options, read_from_options
 from wealth.cli.files import add_file_options, check_file_options, check_folder, deliver
 from wealth.cli.output import status
 from wealth.data.notes import quoted
@@ -38,7 +38,7 @@ _SAMPLE_NOTE = "The bundled prices end in 2022 and are for examples only: pass a
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("files", nargs="*", metavar="FILE", help="price files, or folders of them (default: bundled prices)")
+    add_price_files(parser)
     add("--config", metavar="FILE.toml", help="a plan file, whose keys are these options")
     before = len(parser._actions)
     options.add_model_options(parser)
@@ -85,7 +85,7 @@ def run(args: argparse.Namespace) -> int:
             policy.model, policy.tree, initial=policy.initial, seed=args.seed, **solver
         )
     plan.seconds = time.perf_counter() - started
-    deliver(args, plan_report(plan), plan_document(plan))
+    deliver(args, plan, plan_report, plan_document)
     return INTERRUPTED if is_interrupted else 0
 
 

@@ -4,15 +4,19 @@ import argparse
 
 import wealth
 from wealth.cli import _values as values
-from wealth.cli.data import add_index_options, add_reading_options, index_from_options, read_from_options
+from wealth.cli.data import (
+    add_index_options,
+    add_price_files,
+    add_reading_options,
+    index_from_options,
+    read_from_options,
+)
 from wealth.cli.files import add_file_options, check_file_options, deliver
 from wealth.report.study import study_document, study_report
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "files", nargs="*", metavar="FILE", help="price files, or folders of them (default: bundled prices)"
-    )
+    add_price_files(parser)
     group = parser.add_argument_group("the study")
     add = group.add_argument
     add_index_options(group)
@@ -33,5 +37,5 @@ def run(args: argparse.Namespace) -> int:
         seeds=range(args.seed, args.seed + args.seeds),
         compare=not args.thesis_only,
     )
-    deliver(args, study_report(result), study_document(result))
+    deliver(args, result, study_report, study_document)
     return 0

@@ -10,7 +10,6 @@ from wealth import plots
 from wealth._text import counted, iso, money, percent
 from wealth.models.objectives import Goal, MinRisk
 from wealth.planning import Plan
-from wealth.policy import Policy
 from wealth.report.document import ADVICE, Chart, Report, Section, Table, on_axes, share
 from wealth.simulation import Simulation
 
@@ -216,7 +215,7 @@ def _check(plan: Plan, check: pd.DataFrame) -> Iterator[str | Table]:
 
 def _wealth_by_date(simulation: Simulation) -> pd.DataFrame:
     wealth = simulation.wealth
-    means = np.append(simulation._problem.wealth, simulation._steadied_wealth().mean(axis=1))
+    means = np.append(simulation._problem.wealth, simulation._steadied_wealth.mean(axis=1))
     quantiles = {f"{level} %": wealth.quantile(level / 100) for level in _QUANTILES}
     return pd.DataFrame({"mean": means, **quantiles}, wealth.columns)
 
@@ -237,7 +236,7 @@ def _tables(plan: Plan) -> dict[str, pd.DataFrame]:
 
 
 def _settings(plan: Plan) -> dict[str, str]:
-    policy: Policy = plan.policy
+    policy = plan.policy
     settings = {"Model": repr(policy.model)}
     if plan.market is not None and len(dates := plan.market.log_returns.index):
         settings["Market"] = (
