@@ -52,16 +52,6 @@ class Progress(NamedTuple):
 
 
 @dataclass(frozen=True)
-class RunSettings:
-    """How to run, fixed for a policy's life."""
-
-    seed: int = 0
-    threads: int | None = None
-    shortcuts: Any = True
-    lp_solver: str = "auto"
-
-
-@dataclass(frozen=True)
 class Budget:
     """When to stop. The time limit counts from when the budget was made, and covers all that is done with it."""
 

@@ -7,10 +7,11 @@ import numpy as np
 
 from wealth._util.arrays import Floats
 from wealth.errors import InputError
-from wealth.methods.base import Learnt, Method, Progress, RunSettings
+from wealth.methods.base import Learnt, Method, Progress
 from wealth.models.model import Model
 from wealth.models.problem import Instance
 from wealth.scenarios.tree import ScenarioTree
+from wealth.sddp._solve.settings import Settings
 
 
 class Relaxed(NamedTuple):
@@ -67,7 +68,7 @@ def new_method(problem: Instance, state: PolicyState) -> Method:
     if state.method == "sddp":
         from wealth.methods.sddp.method import SDDP
 
-        settings = RunSettings(state.seed, state.threads, state.shortcuts, state.lp_solver)
+        settings = Settings(state.seed, state.threads, state.shortcuts, state.lp_solver)
         return SDDP(problem, settings, state.learnt, state.history[-1][0] if state.history else 0)
     if state.method == "exact":
         from wealth.methods.direct.exact import Exact

@@ -7,7 +7,7 @@ import numpy as np
 
 from wealth._util.arrays import Floats, Ints
 from wealth.errors import InputError
-from wealth.methods.base import Arrival, Budget, Learnt, NoPlanError, Outcome, RunSettings, in_money
+from wealth.methods.base import Arrival, Budget, Learnt, NoPlanError, Outcome, in_money
 from wealth.methods.direct.decision_lp import DecisionLP
 from wealth.methods.direct.formulas import Nodes, add_future, children
 from wealth.methods.direct.holding_period import HoldingPeriod
@@ -16,6 +16,7 @@ from wealth.models import linear
 from wealth.models.problem import MAX_HOLDING_OUTCOMES, Instance
 from wealth.models.rules import OBJECTIVE, PORTFOLIO
 from wealth.sddp._program import EXPECTATION
+from wealth.sddp._solve.settings import Settings
 
 MAX_PATHS_TIMES_ASSETS = 2_000_000
 """For an objective whose terms are written out for every path through a holding period."""
@@ -66,7 +67,7 @@ class Exact:
         """Fixed weights say nothing of other portfolios, so cuts are trained for the occasion."""
         from wealth.methods.sddp.method import SDDP
 
-        by_cuts = SDDP(self._problem, RunSettings())
+        by_cuts = SDDP(self._problem, Settings())
         by_cuts.train(Budget(gap=1e-6))
         return by_cuts.decision_lp(date, arrival)
 

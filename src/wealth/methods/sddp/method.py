@@ -18,7 +18,6 @@ from wealth.methods.base import (
     NoPlanError,
     Outcome,
     Progress,
-    RunSettings,
     breach_price,
     in_money,
     request_units,
@@ -31,6 +30,7 @@ from wealth.models.problem import Instance
 from wealth.models.trading import Trajectories
 from wealth.sddp._program import Program
 from wealth.sddp._solve.certificate import Certificate
+from wealth.sddp._solve.settings import Settings
 from wealth.sddp._solve.solver import Cuts, Iteration, Solver, StageFailure, Stopping
 
 if TYPE_CHECKING:
@@ -50,7 +50,7 @@ class SDDP:
     """
 
     def __init__(
-        self, problem: Instance, settings: RunSettings, learnt: Learnt | None = None, iterations: int = 0
+        self, problem: Instance, settings: Settings, learnt: Learnt | None = None, iterations: int = 0
     ) -> None:
         problem.check_holding_periods()
         self._problem, self._settings, self._is_new = problem, settings, learnt is None
@@ -58,7 +58,7 @@ class SDDP:
         if learnt is not None and learnt["cut_slopes"].shape[1] != self.widest_state:
             raise InputError("The cuts do not fit the model's states.")
         cuts = None if learnt is None else _unflatten(learnt, self._program)
-        self._solver = self._new_solver(self._program, cuts, iterations)
+        self._solver = settings.new_solver(self._program, cuts, iterations)
 
     def train(self, budget: Budget) -> Outcome:
         self._start_warm(budget)
@@ -92,8 +92,8 @@ class SDDP:
                 problem, trial, _ESTIMATE_PATHS, draw(problem, _ESTIMATE_PATHS, self._settings.seed)
             )
 
-        cuts = boxstep.first_cuts(problem, self._program, budget, self._new_solver, simulate)
-        self._solver = self._new_solver(self._program, cuts)
+        cuts = boxstep.first_cuts(problem, self._program, budget, self._settings.new_solver, simulate)
+        self._solver = self._settings.new_solver(self._program, cuts)
 
     def _train(self, budget: Budget, held_back: float) -> Outcome:
         """Train to the budget's gap, less a part that no cut can close."""
@@ -118,7 +118,7 @@ class SDDP:
             # At these prices the best plan pays what it can, and no unpaid unit counts for less than 1.
             problem = copy(problem)
             problem.shortfall_prices = problem.deterring_prices / problem.deterring_prices[-1]
-            solver = self._new_solver(build_program(problem), solver.cuts())
+            solver = self._settings.new_solver(build_program(problem), solver.cuts())
         found, objective = solver.certify(self._stopping(budget)), problem.objective
         if not math.isfinite(found.value):
             return replace(found, value=problem.sign * math.inf, bound=bound)
@@ -210,7 +210,7 @@ class SDDP:
     def _decider(self) -> Solver:
         if self._deciding is self._problem:
             return self._solver
-        return self._new_solver(build_program(self._deciding), self._solver.cuts())
+        return self._settings.new_solver(build_program(self._deciding), self._solver.cuts())
 
     def _unforced_costs(self, numbers: Ints) -> Floats:
         """The cost in money of each path (periods, paths) under the trained LPs themselves."""
@@ -235,19 +235,7 @@ class SDDP:
             self._solver.cuts(),
         )
         valuing = [[Cuts._make(part[~node.feasibility] for part in node) for node in stage] for stage in cuts]
-        return [self._new_solver(program, cuts), self._new_solver(program, valuing)]
-
-    def _new_solver(self, program: Program, cuts: list[list[Cuts]] | None, iterations: int = 0) -> Solver:
-        settings = self._settings
-        return Solver(
-            program,
-            seed=settings.seed,
-            threads=settings.threads,
-            shortcuts=settings.shortcuts,
-            lp_solver=settings.lp_solver,
-            cuts=cuts,
-            iterations_done=iterations,
-        )
+        return [self._settings.new_solver(program, cuts), self._settings.new_solver(program, valuing)]
 
     def _in_money(self, step: Iteration) -> Progress:
         return Progress(step.iteration, in_money(self._problem, step.bound), *step[2:])

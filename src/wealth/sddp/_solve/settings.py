@@ -5,10 +5,16 @@ import time
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
 
 from wealth.errors import InputError
 from wealth.sddp._compile.lp import deadline
+from wealth.sddp._program import Cuts, Program
+from wealth.sddp._solve.shortcuts import Shortcuts
 from wealth.sddp._solve.stopping import Iteration, Stopping
+
+if TYPE_CHECKING:
+    from wealth.sddp._solve.solver import Solver
 
 GAP_FLOOR = 1e-3
 """In scaled units, where the objective's terms add up to about 1. It counts only if they nearly cancel."""
@@ -19,12 +25,28 @@ _GRACE, _GRACE_SHARE = 0.9, 0.1  # what set-up and the audit may take past a tim
 
 @dataclass(frozen=True)
 class Settings:
+    """How to run, fixed for the life of a result or a policy."""
+
     seed: int = 0
     threads: int | None = None
-    shortcuts: bool = True
+    shortcuts: bool | Shortcuts = True
     lp_solver: str = "auto"
     all_paths: bool = False
     bound: float | None = None  # in the user's units
+
+    def new_solver(self, program: Program, cuts: list[list[Cuts]] | None = None, done: int = 0) -> "Solver":
+        """A solver that starts from the `cuts` of `done` iterations. The first one loads the compiled engine."""
+        from wealth.sddp._solve.solver import Solver
+
+        return Solver(
+            program,
+            seed=self.seed,
+            threads=self.threads,
+            shortcuts=self.shortcuts,
+            lp_solver=self.lp_solver,
+            cuts=cuts,
+            iterations_done=done,
+        )
 
 
 @dataclass(frozen=True)

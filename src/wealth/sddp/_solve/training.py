@@ -5,7 +5,6 @@ import math
 import warnings
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -27,7 +26,6 @@ from wealth.sddp._program import (
     Links,
     Mixture,
     Node,
-    Program,
     RandomCosts,
 )
 from wealth.sddp._solve.audit import examine_paths, known_optimum
@@ -58,9 +56,9 @@ def new_solver(
 ) -> AnySolver:
     if prepared.cycle is None:
         stages = tuple(replace(stage, risk=_with_equivalent(stage.risk)) for stage in prepared.program.stages)
-        return _engine(settings, replace(prepared.program, stages=stages), cuts, done)
+        return settings.new_solver(replace(prepared.program, stages=stages), cuts, done)
     cuts = cuts or _first_cuts(prepared, settings.bound)
-    return CyclicSolver(prepared, partial(_engine, settings), cuts, settings.seed, done)
+    return CyclicSolver(prepared, settings.new_solver, cuts, settings.seed, done)
 
 
 class _EntropicInUnits(MeasureInUnits):
@@ -80,20 +78,6 @@ def _with_equivalent(risk: Mixture | Aggregator) -> Mixture | Aggregator:
     if isinstance(risk, MeasureInUnits) and isinstance(risk.measure, Entropic):
         return _EntropicInUnits(risk.measure, risk.cost_unit)
     return risk
-
-
-def _engine(
-    settings: Settings, program: Program, cuts: list[list[Cuts]] | None = None, done: int = 0
-) -> Solver:
-    return Solver(
-        program,
-        seed=settings.seed,
-        threads=settings.threads,
-        shortcuts=settings.shortcuts,
-        lp_solver=settings.lp_solver,
-        cuts=cuts,
-        iterations_done=done,
-    )
 
 
 def train(
@@ -240,7 +224,7 @@ def explain_unbounded(prepared: Prepared, settings: Settings, ray: Unbounded) ->
         replace(stage, nodes=tuple(map(_without_costs, stage.nodes)), risk=EXPECTATION)
         for stage in prepared.program.stages
     )
-    solver = _engine(settings, replace(prepared.program, stages=stages))
+    solver = settings.new_solver(replace(prepared.program, stages=stages))
     try:
         training = solver.train(Stopping(max_iterations=_FEASIBILITY_ITERATIONS))
     except StageFailure as failure:
