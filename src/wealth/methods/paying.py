@@ -6,6 +6,7 @@ what that costs.
 """
 
 import math
+from collections import Counter
 from collections.abc import Callable
 from copy import copy
 from dataclasses import replace
@@ -21,6 +22,7 @@ from wealth.models.problem import Instance
 
 _TIE_BREAK = 1e-7  # the reward for a unit of money that is sure to be kept
 _MOST_PATHS_LISTED, _PATHS_SAMPLED = 5000, 4000
+_NO_USE = 0.8  # of the gap asked for: where paying costs more, further training cannot reach it
 
 
 def paying_problem(problem: Instance, date: int | None = None) -> Instance:
@@ -38,6 +40,33 @@ def paying_problem(problem: Instance, date: int | None = None) -> Instance:
         )
         paying.rules[day] = [replace(rules, cost=rules.cost + safety) for rules in problem.rules[day]]
     return paying
+
+
+def deterred_problem(problem: Instance) -> Instance:
+    """At these prices the best plan pays what it can, and no unpaid unit counts for less than 1."""
+    deterred = copy(problem)
+    deterred.shortfall_prices = problem.deterring_prices / problem.deterring_prices[-1]
+    return deterred
+
+
+def trained_to_cover_paying(
+    outcome: Outcome,
+    gap: float | None,
+    priced: Callable[[Outcome], Outcome],
+    train: Callable[[float], Outcome],
+) -> Outcome:
+    """A run's outcome with the cost of paying, after one more run if that can bring it within `gap`.
+
+    `priced` adds that cost to an outcome. `train` goes on to the gap less the part that it is given.
+    """
+    paying = priced(outcome)
+    if outcome.stopped_by != "gap" or not (gap and paying.gap and paying.gap > gap):
+        return paying
+    if (beyond := paying.gap - (outcome.gap or 0)) > _NO_USE * gap:
+        return replace(paying, stopped_by="relaxation")
+    more = train(beyond / _NO_USE)
+    counts = dict(Counter(outcome.counts) + Counter(more.counts))
+    return priced(replace(more, history=outcome.history + more.history, counts=outcome.counts | counts))
 
 
 def with_cost_of_paying(

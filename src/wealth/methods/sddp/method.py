@@ -1,10 +1,9 @@
 """Solving by stochastic dual dynamic programming, on the compiled engine."""
 
 import math
-from collections import Counter
 from copy import copy
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -22,12 +21,15 @@ from wealth.methods.base import (
     in_money,
     request_units,
 )
-from wealth.methods.following import draw, follow
-from wealth.methods.paying import paying_problem, with_cost_of_paying
+from wealth.methods.paying import (
+    deterred_problem,
+    paying_problem,
+    trained_to_cover_paying,
+    with_cost_of_paying,
+)
 from wealth.methods.sddp import boxstep
 from wealth.methods.sddp.program import build_program
 from wealth.models.problem import Instance
-from wealth.models.trading import Trajectories
 from wealth.sddp._program import Program
 from wealth.sddp._solve.certificate import Certificate
 from wealth.sddp._solve.settings import Settings
@@ -35,9 +37,6 @@ from wealth.sddp._solve.solver import Cuts, Iteration, Solver, StageFailure, Sto
 
 if TYPE_CHECKING:
     from wealth.methods.direct.decision_lp import DecisionLP
-
-_FEW_PATHS, _ESTIMATE_PATHS = 2000, 300
-_NO_USE = 0.8  # of the gap asked for: where paying costs more, further training cannot reach it
 
 
 class SDDP:
@@ -61,39 +60,25 @@ class SDDP:
         self._solver = settings.new_solver(self._program, cuts, iterations)
 
     def train(self, budget: Budget) -> Outcome:
-        self._start_warm(budget)
-        outcome, objective = self._train(budget, self._problem.objective._overstates), self._problem.objective
-        if outcome.gap is not None:
-            outcome = replace(outcome, gap=outcome.gap + objective._overstates)
-        if not objective._invites_default or outcome.stopped_by == "interrupted":
+        problem, settings, is_new = self._problem, self._settings, self._is_new
+        self._is_new, overstates = False, problem.objective._overstates
+        if is_new and boxstep.is_of_use(problem, budget):
+            cuts = boxstep.first_cuts(problem, self._program, budget, settings, self._deciding_by)
+            self._solver = settings.new_solver(self._program, cuts)
+        outcome = self._train(budget, overstates)
+        if outcome.gap is not None and overstates:
+            outcome = replace(outcome, gap=outcome.gap + overstates)
+        if not problem.objective._invites_default or outcome.stopped_by == "interrupted":
             return outcome
-        paying = with_cost_of_paying(self._problem, self, outcome, self._unforced_costs, self._settings.seed)
-        if outcome.stopped_by != "gap" or not (budget.gap and paying.gap and paying.gap > budget.gap):
-            return paying
-        if (beyond := paying.gap - (outcome.gap or 0)) > _NO_USE * budget.gap:
-            return replace(paying, stopped_by="relaxation")
-        more = self._train(budget, beyond / _NO_USE)
-        counts = dict(Counter(outcome.counts) + Counter(more.counts))
-        more = replace(more, history=outcome.history + more.history, counts=outcome.counts | counts)
-        return with_cost_of_paying(self._problem, self, more, self._unforced_costs, self._settings.seed)
+        priced = partial(
+            with_cost_of_paying, problem, self, unforced=self._unforced_costs, seed=settings.seed
+        )
+        return trained_to_cover_paying(outcome, budget.gap, priced, partial(self._train, budget))
 
-    def _start_warm(self, budget: Budget) -> None:
-        problem, is_new, self._is_new = self._problem, self._is_new, False
-        if not (is_new and problem.objective._thresholds and not problem.path_limits):
-            return
-        is_small = problem.count_paths(0, problem.periods)[0] <= _FEW_PATHS
-        if is_small or (budget.max_iterations or math.inf) < boxstep.ITERATIONS:
-            return
-
-        def simulate(solver: Solver) -> Trajectories:
-            trial = copy(self)
-            trial._solver = solver
-            return follow(
-                problem, trial, _ESTIMATE_PATHS, draw(problem, _ESTIMATE_PATHS, self._settings.seed)
-            )
-
-        cuts = boxstep.first_cuts(problem, self._program, budget, self._settings.new_solver, simulate)
-        self._solver = self._settings.new_solver(self._program, cuts)
+    def _deciding_by(self, solver: Solver) -> "SDDP":
+        trial = copy(self)
+        trial._solver = solver
+        return trial
 
     def _train(self, budget: Budget, held_back: float) -> Outcome:
         """Train to the budget's gap, less a part that no cut can close."""
@@ -115,9 +100,7 @@ class SDDP:
     def certify(self, budget: Budget, bound: float) -> Certificate:
         problem, solver = self._problem, self._solver
         if problem.objective._invites_default:
-            # At these prices the best plan pays what it can, and no unpaid unit counts for less than 1.
-            problem = copy(problem)
-            problem.shortfall_prices = problem.deterring_prices / problem.deterring_prices[-1]
+            problem = deterred_problem(problem)
             solver = self._settings.new_solver(build_program(problem), solver.cuts())
         found, objective = solver.certify(self._stopping(budget)), problem.objective
         if not math.isfinite(found.value):
