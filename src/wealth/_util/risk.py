@@ -1,12 +1,12 @@
 """Risk measures as plain array functions. Losses are positive."""
 
-import numbers
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from wealth._util.arrays import Floats
+from wealth._util.counts import is_number
 from wealth.errors import InputError
 
 # A running sum of probabilities that misses the tail's size by less than this has reached it.
@@ -81,7 +81,7 @@ def tail_means(losses: Floats, probabilities: Floats, tail: float) -> Floats:
 
 def check_confidence(confidence: object) -> float:
     """Return a confidence level as a float, refusing a tail probability or a percentage in its place."""
-    if isinstance(confidence, bool) or not isinstance(confidence, numbers.Real):
+    if not is_number(confidence):
         raise InputError(f"The confidence must be a number such as 0.95, not {confidence!r}.")
     value = float(confidence)
     if 0.5 <= value < 1:

@@ -154,7 +154,7 @@ def check_for_wash_trades(problem: Instance, method: Method) -> None:
     Only a risk that is counted in money, and short positions that cannot stay solvent, make that pay.
     """
     remedy = problem.objective._remedy_for_burning()
-    if not (problem.cost.any() and (remedy or problem.shortable.any())):
+    if not ((remedy or problem.shortable.any()) and problem.cost.any()):
         return
     washed = follow(problem, method, _PROBE_PATHS, draw(problem, _PROBE_PATHS, 0)).washed.any(axis=1)
     if not washed.any():

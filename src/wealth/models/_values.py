@@ -1,11 +1,10 @@
 """Checks that turn what users pass to a model into plain, immutable values."""
 
 import math
-import numbers
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NoReturn, TypeVar
 
-from wealth._util.counts import whole
+from wealth._util.counts import is_number, whole
 from wealth.errors import InputError
 
 Level = float | tuple[float, ...]
@@ -42,7 +41,7 @@ def store(instance: object, **fields: object) -> None:
 def number(value: object, what: str, low: float = -math.inf, high: float = math.inf, hint: str = "") -> float:
     """Return `value` as a finite float from `low` to `high`; `hint` shows what is expected."""
     ending = f": {hint}." if hint else "."
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+    if not is_number(value):
         raise InputError(f"{what} must be a number, not {value!r:.60}{ending}")
     result = float(value)
     if not math.isfinite(result):

@@ -25,6 +25,10 @@ class Term(NamedTuple):
     factor: float
     matrix: Floats  # (rows or 1, the block's size)
 
+    def value(self) -> Floats | float:
+        """`factor * matrix`, as a plain number if there is only one: that is far quicker to work with."""
+        return self.factor * (self.matrix.item() if self.matrix.size == 1 else self.matrix)
+
 
 class Linear:
     """One amount of money, or a vector of them by asset or by scenario.
@@ -62,13 +66,16 @@ class Linear:
 
     def by_holding(self, assets: int) -> Floats:
         """The coefficients (rows, assets) of the holdings, those through the wealth included."""
-        table = np.zeros((self.rows, assets)) if HOLDINGS not in self.terms else self.coefficients(HOLDINGS)
+        table = self.coefficients(HOLDINGS) if HOLDINGS in self.terms else np.zeros((self.rows, assets))
         if WEALTH in self.terms:
-            table += self.terms[WEALTH].factor * self.terms[WEALTH].matrix
+            table += self.terms[WEALTH].value()
         return table
 
     def without(self, *blocks: str) -> "Linear":
-        return Linear({block: term for block, term in self.terms.items() if block not in blocks}, self.size)
+        terms = self.terms.copy()
+        for block in blocks:
+            terms.pop(block, None)
+        return Linear(terms, self.size)
 
     def sum(self) -> "Linear":
         return self @ np.ones(self.rows) if self.size is not None else self
@@ -97,12 +104,7 @@ class Linear:
         return self._combined(self._spread(weights, most_dimensions=2))
 
     def __add__(self, other: Any) -> "Linear":
-        other = Linear.of(other)
-        size, terms = self._common_size(other.size), dict(self.terms)
-        for block, term in other.terms.items():
-            mine = terms.get(block)
-            terms[block] = Term(1.0, mine.factor * mine.matrix + term.factor * term.matrix) if mine else term
-        return Linear(terms, size, self.names or other.names)
+        return self._plus(other, 1.0)
 
     def __mul__(self, other: Any) -> "Linear":
         if isinstance(other, Linear):
@@ -110,11 +112,10 @@ class Linear:
                 "Two amounts that depend on decisions cannot be multiplied or divided. For a share of "
                 "wealth, compare the amount with level * date.wealth."
             )
-        is_plain = isinstance(other, float) and math.isfinite(other)  # spares most calls an array
-        if is_plain or not (factors := self._spread(other, most_dimensions=1)).ndim:
-            scale = other if is_plain else float(factors)
-            terms = {block: Term(scale * factor, matrix) for block, (factor, matrix) in self.terms.items()}
-            return Linear(terms if scale else {}, self.size, self.names)
+        if isinstance(other, float) and math.isfinite(other):  # spares most calls an array
+            return self._times(other)
+        if not (factors := self._spread(other, most_dimensions=1)).ndim:
+            return self._times(float(factors))
         terms = {
             block: Term(term.factor, factors[:, None] * term.matrix) for block, term in self.terms.items()
         }
@@ -124,14 +125,10 @@ class Linear:
         return self * (other if isinstance(other, Linear) else 1 / _numbers(other))
 
     def __neg__(self) -> "Linear":
-        return Linear(
-            {block: Term(-term.factor, term.matrix) for block, term in self.terms.items()},
-            self.size,
-            self.names,
-        )
+        return self._times(-1.0)
 
     def __sub__(self, other: Any) -> "Linear":
-        return self + -Linear.of(other)
+        return self._plus(other, -1.0)
 
     def __rsub__(self, other: Any) -> "Linear":
         return -self + other
@@ -146,6 +143,24 @@ class Linear:
 
     def __eq__(self, other: Any) -> "Requirement":  # type: ignore[override]
         return Requirement(self - other, is_equation=True)
+
+    def _times(self, scale: float) -> "Linear":
+        terms = {}
+        for block, (factor, matrix) in self.terms.items() if scale else ():
+            terms[block] = Term(scale * factor, matrix)
+        return Linear(terms, self.size, self.names)
+
+    def _plus(self, value: Any, sign: float) -> "Linear":
+        other = Linear.of(value)
+        size, terms = self._common_size(other.size), self.terms.copy()
+        for block, (factor, matrix) in other.terms.items():
+            if (mine := terms.get(block)) is None:
+                terms[block] = Term(sign * factor, matrix)
+            elif mine.matrix is matrix and matrix.size == 1:  # such as the wealth on both sides
+                terms[block] = Term(mine.factor + sign * factor, matrix)
+            else:
+                terms[block] = Term(1.0, mine.factor * mine.matrix + sign * factor * matrix)
+        return Linear(terms, size, self.names or other.names)
 
     def _spread(self, weights: Any, most_dimensions: int) -> Floats:
         if not (is_keyed(weights) and (self.names or isinstance(weights, Mapping))):

@@ -26,6 +26,7 @@ MAX_HOLDING_OUTCOMES = 2_100_000
 """The most paths through one holding period on which limits are enforced."""
 # Makes an early shortfall strictly dearer than a later one, so that neither serves as a loan.
 _EARLY_SURCHARGE = 0.01
+_ALWAYS_MET = PORTFOLIO | {linear.SHORT}  # a limit on these alone does not depend on what arrives
 _OF_TRADES = frozenset((linear.ARRIVING, linear.BOUGHT, linear.CASH_IN))
 
 
@@ -72,7 +73,7 @@ class Instance(Setting):
     def needs(self) -> Floats:
         """The money that each date must draw from the portfolio: the most that can go unpaid."""
         least = [rules[0].least_spending or 0.0 for rules in self.rules[: self.periods]]
-        return np.maximum(least - self.flows, 0)
+        return np.maximum(np.array(least) - self.flows, 0.0)
 
     @cached_property
     def spends(self) -> bool:
@@ -92,9 +93,10 @@ class Instance(Setting):
         """The limits that some holdings on arrival cannot meet: on trades, on states, or on fixed amounts."""
         found = set()
         for rules in self._all_rules():
-            own = {name for name, variable in rules.variables.items() if not variable.is_in_money}
-            allowed = {*PORTFOLIO, linear.SHORT, *own}
-            found |= {row.owner for row in rules.written() if row.owner >= 0 and not row.blocks <= allowed}
+            for row in rules.written():
+                for name in row.blocks - _ALWAYS_MET if row.owner >= 0 else ():
+                    if name not in rules.variables or rules.variables[name].is_in_money:
+                        found.add(row.owner)
         return sorted(found)
 
     def is_proportional(self, date: int = 0) -> bool:
@@ -120,7 +122,7 @@ class Instance(Setting):
 
     def risk_rows(self, date: int, regime: int = 0) -> list[TailRow]:
         """The tail rows of limits that speak of the portfolio alone."""
-        return [row for row in self.rules[date][regime].tails if row.owner >= 0 and row.blocks <= PORTFOLIO]
+        return [row for row in self.rules[date][regime].tails if row.limits_portfolio]
 
     def caps(self, tail: float) -> Floats:
         """The tightest cap on the mean loss in `tail` at each date, as a share of wealth; NaN without one."""

@@ -53,6 +53,15 @@ class TailRow(NamedTuple):
     def blocks(self) -> set[str]:
         return {*self.losses.terms, *self.cap.terms}
 
+    @property
+    def limits_portfolio(self) -> bool:
+        """Whether it is a limit's, and speaks of the portfolio alone. It can then reach back to a trade."""
+        return (
+            self.owner >= 0
+            and PORTFOLIO.issuperset(self.losses.terms)
+            and PORTFOLIO.issuperset(self.cap.terms)
+        )
+
     def excess_by_holding(self, assets: int) -> Floats:
         """Losses less the cap (scenarios, assets), for a row on the portfolio alone."""
         return (self.losses - self.cap).by_holding(assets)
@@ -78,9 +87,13 @@ class DateRules:
     @property
     def blocks(self) -> set[str]:
         """All that anything here depends on."""
-        found = set(self.cost.terms).union(*(amount.terms for amount in self.carried.values()))
-        for row in self.written():
-            found |= row.blocks
+        found = set(self.cost.terms)
+        for amount in self.carried.values():
+            found.update(amount.terms)
+        for row in self.rows:
+            found.update(row.excess.terms)
+        for tail in self.tails:
+            found.update(tail.losses.terms, tail.cap.terms)
         return found
 
     def has_fixed_amounts(self) -> bool:

@@ -45,7 +45,9 @@ class Setting:
         self.model, self.tree, self.periods = model, tree, tree.periods
         self.assets = tree.assets if model.cash_rate is None else (*tree.assets, CASH)
         self.risky = np.arange(len(self.assets)) < len(tree.assets)
-        self.branches = [self._with_cash(tree.branches(date)) for date in range(self.periods)]
+        self.branches = list(
+            tree._branches if model.cash_rate is None else map(self._with_cash, tree._branches)
+        )
         self.kept = (1 - model.fee) / (1 + model.inflation)
         self.trade_dates = model.trade_dates(self.periods)
         self.next_trade = dict(zip(self.trade_dates, (*self.trade_dates[1:], self.periods), strict=True))
@@ -54,8 +56,8 @@ class Setting:
         for date, amount in model.flows(self.periods).items():
             self.flows[date] = amount
         self.initial = as_amounts(initial, "initial")
-        self.wealth = float(
-            np.sum(list(self.initial.values()) if isinstance(self.initial, dict) else self.initial)
+        self.wealth = (
+            float(np.sum(list(self.initial.values()))) if isinstance(self.initial, dict) else self.initial
         )
         self.unit = self.wealth + float(np.maximum(self.flows, 0).sum())
 

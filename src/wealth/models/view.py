@@ -40,7 +40,7 @@ class DateView:
         self._setting, self._regime, self._born = setting, regime, born
         self.number, self.trades = number, number in setting.next_trade
         self._rules = DateRules(*setting.amounts.no_bounds)
-        self._risks: dict[str, TailRow] = {}  # those asked for, by the block that stands for each
+        self._risks: dict[str, tuple[Linear, Floats, float]] = {}  # losses, chances and tail, by block
         self._owner, self._title, self._loosens = 0, "", False
 
     @property
@@ -178,11 +178,10 @@ class DateView:
                 f"date.holdings['A'] <= 0.2 * date.wealth, not {requirement!r:.60}."
             )
         excess, name = requirement.excess, name or f"the {self._title}"
-        risks = [one for one in excess.terms if one in self._risks]
+        risks = self._risks_in(excess)
         if len(risks) == 1 and excess.size is None and not requirement.is_equation:
             weight = self._weight(excess, risks[0])
-            cap = excess.without(*risks) * (-1 / weight)
-            self._rules.tails.append(self._risks[risks[0]]._replace(owner=self._owner, name=name, cap=cap))
+            self._cap(risks[0], excess.without(*risks) * (-1 / weight), name)
         elif self._reaches_back and excess.terms and excess.terms.keys() <= PORTFOLIO:
             # As tails of one scenario, rows reach back from between trades and can be loosened.
             for side in (excess, -excess) if requirement.is_equation else (excess,):
@@ -265,27 +264,31 @@ class DateView:
 
     def _risk(self, losses: Linear, probabilities: Floats, tail: float) -> Linear:
         name, losses = f"risk {len(self._risks)}", self._with_risk_variables(losses)
-        self._risks[name] = TailRow(
-            self._owner, "", losses, probabilities, tail, self._setting.amounts.nothing
-        )
+        self._risks[name] = losses, probabilities, tail
         return Linear({name: self._setting.amounts.wealth.terms[linear.WEALTH]})
+
+    def _cap(self, risk: str, cap: Linear, name: str = "") -> None:
+        self._rules.tails.append(TailRow(self._owner, name, *self._risks[risk], cap))
 
     def _with_risk_variables(self, amount: Linear, *, must_be_linear: bool = False) -> Linear:
         """The amount with a variable for each risk in it, which that variable caps."""
-        for name in [one for one in amount.terms if one in self._risks]:
+        for name in self._risks_in(amount):
             self._weight(-amount if must_be_linear else amount, name)
             self._weight(amount, name)
             variable = self.variable(lower=None)
-            self._rules.tails.append(self._risks[name]._replace(owner=self._owner, cap=variable))
+            self._cap(name, variable)
             (own,) = variable.terms
             amount = Linear(
                 {own if key == name else key: term for key, term in amount.terms.items()}, amount.size
             )
         return amount
 
+    def _risks_in(self, amount: Linear) -> list[str]:
+        return [name for name in amount.terms if name in self._risks] if self._risks else []
+
     def _weight(self, amount: Linear, risk: str) -> float:
-        factor, matrix = amount.terms[risk]
-        if (weight := float((factor * matrix).min())) <= 0:
+        weights = amount.terms[risk].value()
+        if (weight := weights if isinstance(weights, float) else float(weights.min())) <= 0:
             raise InputError(
                 f"The {self._title} rewards or fixes a risk, which no linear program can do: a CVaR or a "
                 "worst case can only be capped, or counted as a cost."

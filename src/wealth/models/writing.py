@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import reduce
 
 import numpy as np
 
@@ -29,9 +28,10 @@ class Sheet:
 
     def write_limits(self) -> None:
         for place, limit in enumerate(self._setting.model.limits):
+            title, loosens = limit.title, limit.loosest is not None
             for views in self._views:
                 for view in views if views[0].trades or limit.between_trades else ():
-                    view._begin(place, limit.title, loosens=limit.loosest is not None)
+                    view._begin(place, title, loosens=loosens)
                     if limit.write(view) is not None:
                         raise InputError(
                             f"{type(limit).__name__}.write returns nothing: pass each comparison to date.require."
@@ -39,19 +39,25 @@ class Sheet:
                     if not view.trades:
                         _check_reaches_back(view._rules, limit)
         amounts = self._setting.amounts
-        for rules in (view._rules for views in self._views for view in views):
-            is_unbounded = rules.lower is amounts.no_bounds[0]
-            rules.lower = (
-                amounts.long_only if is_unbounded else np.where(rules.lower == -np.inf, 0.0, rules.lower)
-            )
+        for views in self._views:
+            for view in views:
+                lower = view._rules.lower
+                is_unbounded = lower is amounts.no_bounds[0]
+                view._rules.lower = (
+                    amounts.long_only if is_unbounded else np.where(lower == -np.inf, 0.0, lower)
+                )
 
     def weight_bounds(self) -> tuple[Floats, Floats]:
         """By date and asset, the widest of any regime. Between trades they are those of the latest trade."""
         lower, upper = [], []
         for views in self._views:
             if views[0].trades:
-                lowest = reduce(np.minimum, (view._rules.lower for view in views))
-                highest = reduce(np.maximum, (view._rules.upper for view in views))
+                lowest, highest = views[0]._rules.lower, views[0]._rules.upper
+                for view in views[1:]:
+                    lowest, highest = (
+                        np.minimum(lowest, view._rules.lower),
+                        np.maximum(highest, view._rules.upper),
+                    )
             lower.append(lowest)
             upper.append(highest)
         return np.array(lower), np.array(upper)

@@ -51,7 +51,7 @@ class Policy:
     def __init__(self, state: PolicyState, problem: Instance | None = None) -> None:
         self._problem = problem or new_problem(state)
         self._method = new_method(self._problem, state)
-        self._facts = replace(state, learnt=None)
+        self._facts = state if state.learnt is None else replace(state, learnt=None)
 
     @property
     def model(self) -> Model:
@@ -372,13 +372,16 @@ class Policy:
 
     def _run(self, budget: Budget) -> None:
         outcome, facts = self._method.train(budget), self._facts
-        counts = Counter(facts.counts)
-        counts.update(outcome.counts)
-        elapsed = facts.history[-1][-1] if facts.history else 0.0
-        added = tuple(step._replace(seconds=step.seconds + elapsed) for step in outcome.history)
-        self._facts = replace(
-            replace(facts, **vars(outcome)), history=(*facts.history, *added), counts=dict(counts)
-        )
+        changes = vars(outcome).copy()
+        if facts.counts:
+            counts = Counter(facts.counts)
+            counts.update(outcome.counts)
+            changes["counts"] = dict(counts)
+        if facts.history:
+            elapsed = facts.history[-1][-1]
+            added = (step._replace(seconds=step.seconds + elapsed) for step in outcome.history)
+            changes["history"] = (*facts.history, *added)
+        self._facts = replace(facts, **changes)
         if outcome.stopped_by != "interrupted":
             check_for_wash_trades(self._problem, self._method)
 

@@ -81,10 +81,7 @@ class SDDP:
         return trial
 
     def _train(self, budget: Budget, held_back: float) -> Outcome:
-        """Train to the budget's gap, less a part that no cut can close."""
-        problem, callback, stopping = self._problem, budget.callback, self._stopping(budget)
-        if budget.gap is not None:
-            stopping = replace(stopping, gap=max(budget.gap - held_back, budget.gap / 10))
+        problem, callback, stopping = self._problem, budget.callback, self._stopping(budget, held_back)
         for name in ("_rescuers", "_decider"):
             self.__dict__.pop(name, None)
         try:
@@ -170,7 +167,8 @@ class SDDP:
     def widest_state(self) -> int:
         return max(stage.states for stage in self._program.stages[: self._problem.periods])
 
-    def _stopping(self, budget: Budget) -> Stopping:
+    def _stopping(self, budget: Budget, held_back: float = 0.0) -> Stopping:
+        """At the budget's gap, less a part that no cut can close."""
         problem = self._problem
 
         def gap_unit(cost: float) -> float:
@@ -178,7 +176,7 @@ class SDDP:
             return problem.objective._gap_unit(total, problem.wealth or problem.unit) / problem.unit
 
         return Stopping(
-            gap=budget.gap,
+            gap=budget.gap and max(budget.gap - held_back, budget.gap / 10),
             max_iterations=budget.max_iterations,
             time_limit=budget.remaining(),
             gap_floor=problem.wealth / problem.unit or 1.0,

@@ -3,6 +3,8 @@
 Money is counted in `problem.unit`, and the objective is minimised.
 """
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from wealth._util.arrays import Floats
@@ -11,7 +13,9 @@ from wealth.methods.sddp.stage_lp import SplitTail, StageLayout, StageLP, column
 from wealth.models import linear
 from wealth.models.problem import Instance
 from wealth.models.rules import PORTFOLIO
-from wealth.sddp._program import EXPECTATION, Node, Program, StageProgram, TailConstraint
+from wealth.sddp._program import EXPECTATION, Node, Program, RandomCosts, StageProgram, TailConstraint
+
+_NO_RANDOM_COSTS = RandomCosts()
 
 
 def build_program(problem: Instance, *, breach_price: float | None = None) -> Program:
@@ -30,41 +34,42 @@ class _Translation:
 
     def stage(self, date: int) -> StageProgram:
         problem = self.problem
-        nodes, widths = zip(
-            *(self._node(date, regime, noise) for regime, noise in enumerate(self._noise(date))), strict=True
-        )
-        if len(set(widths)) > 1:
+        nodes, widths = [], set()
+        for regime, noise in enumerate(self._noise(date)):
+            node, width = self._node(date, regime, noise)
+            nodes.append(node)
+            widths.add(width)
+        if len(widths) > 1:
             raise InputError(
                 f"The limits and the objective must have the same form in every regime of date {date}."
             )
         chances = problem.branches[date - 1].probabilities if date else np.ones((1, 1))
         risk = problem.valuation(date - 1) if date else EXPECTATION
         is_safe = self.always_feasible or (date == problem.periods and not problem.objective._is_unknown)
-        return StageProgram(widths[0], nodes, chances, risk, complete_recourse=is_safe)
+        return StageProgram(width, tuple(nodes), chances, risk, complete_recourse=is_safe)
 
     def _node(self, date: int, regime: int, noise: Floats) -> tuple[Node, int]:
-        problem, rules, elastic = (
-            self.problem,
-            self.problem.rules[date][regime],
-            self.breach_price is not None,
-        )
+        problem, elastic = self.problem, self.breach_price is not None
+        rules = problem.rules[date][regime]
         split = split_tails(problem, date, rules, elastic=elastic)
-        if (key := signature(problem, date, rules, split)) not in self.layouts:
-            self.layouts[key] = StageLP(problem, date, rules, split, elastic).layout()
-        layout = self.layouts[key]
+        if (layout := self.layouts.get(key := signature(problem, date, rules, split))) is None:
+            layout = self.layouts[key] = StageLP(problem, date, rules, split, elastic).layout()
         tails = self._limits(date, regime, layout.states) if date in problem.next_trade else []
-        tails += [self._tail(tail, place, layout) for place, tail in enumerate(split)]
+        for place, tail in enumerate(split):
+            tails.append(self._tail(tail, place, layout))
         cost = column_costs(problem, date, rules, layout, self.breach_price)
-        return Node(cost, *layout[:7], noise=noise, links=layout.links, tails=tuple(tails)), layout.states
+        return Node(cost, *layout[:7], noise, layout.links, _NO_RANDOM_COSTS, tuple(tails)), layout.states
 
     def _noise(self, date: int) -> list[Floats]:
         """For each regime, what a unit of money has become on arrival, and the uninvested cash."""
         problem = self.problem
         if date == 0:
-            return [np.append(np.ones(len(problem.assets)), problem.cash / problem.unit)[None]]
+            return [np.array([[1.0] * len(problem.assets) + [problem.cash / problem.unit]])]
         gross, reached, _ = problem.branches[date - 1]
         noise = np.zeros((len(gross), gross.shape[1] + 1))
-        np.multiply(gross, problem.kept, out=noise[:, :-1])
+        noise[:, :-1] = gross
+        if problem.kept != 1:
+            noise *= problem.kept
         if reached[-1] == 0 or date == problem.periods:
             return [noise]
         return np.split(noise, np.flatnonzero(np.diff(reached)) + 1)
@@ -84,20 +89,27 @@ class _Translation:
 
     def _limits(self, date: int, regime: int, states: int) -> list[TailConstraint]:
         """The risk rows of every date up to the next trade, in every state that can be reached by then."""
-        problem, tails = self.problem, []
-        drifts: dict[int, Floats | None] = {regime: None}
-        limited = [day for day in range(date + 1, problem.next_trade[date]) if problem.risk_rows(day)]
-        for day in range(date, max(limited, default=date) + 1):
-            if day > date:
-                drifts = self._drift(drifts, day - 1)
+        problem, tails = self.problem, self._risk_tails(date, regime, None, states)
+        last = problem.next_trade[date] - 1
+        while last > date and not problem.risk_rows(last):
+            last -= 1
+        drifts: Mapping[int, Floats | None] = {regime: None}
+        for day in range(date + 1, last + 1):
+            drifts = self._drift(drifts, day - 1)
             for now, products in drifts.items():
-                scales = None if products is None else _widened(products, states)
-                for row in problem.risk_rows(day, now):
-                    losses = _widened(row.excess_by_holding(len(problem.assets)), states)
-                    tails.append(TailConstraint(losses, row.probabilities, row.tail, scales))
+                tails += self._risk_tails(day, now, _widened(products, states), states)
         return tails
 
-    def _drift(self, drifts: dict[int, Floats | None], date: int) -> dict[int, Floats | None]:
+    def _risk_tails(self, date: int, regime: int, scales: Floats | None, states: int) -> list[TailConstraint]:
+        count = len(self.problem.assets)
+        return [
+            TailConstraint(
+                _widened(row.excess_by_holding(count), states), row.probabilities, row.tail, scales
+            )
+            for row in self.problem.risk_rows(date, regime)
+        ]
+
+    def _drift(self, drifts: Mapping[int, Floats | None], date: int) -> dict[int, Floats]:
         """Carry the products of gross returns since the last trade, kept by regime, over one more period."""
         gross, reached, chances = self.problem.branches[date]
         found: dict[int, list[Floats]] = {}

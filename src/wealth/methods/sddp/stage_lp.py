@@ -5,10 +5,10 @@ row or an aggregator must see. The noise is the gross returns that led to the da
 cash on arrival, which is 0 in the tree after date 0.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from wealth._util.arrays import Floats, Ints
 from wealth.models import linear
@@ -38,54 +38,68 @@ class StageLayout(NamedTuple):
     states: int
 
 
+class _Table:
+    """Items with the same fields, added in runs. A field is one value for the run, or one an item."""
+
+    def __init__(self, *kinds: type) -> None:
+        self.size, self._kinds = 0, kinds
+        self._runs: list[tuple[slice, tuple[ArrayLike, ...]]] = []
+
+    def append(self, count: int, *fields: ArrayLike) -> None:
+        self._runs.append((slice(self.size, self.size + count), fields))
+        self.size += count
+
+    def numbered(self, count: int, *fields: ArrayLike) -> Ints:
+        """Append items, and return their numbers."""
+        self.append(count, *fields)
+        return np.arange(self.size - count, self.size)
+
+    def arrays(self) -> list[NDArray[Any]]:
+        """One for each field."""
+        arrays: list[NDArray[Any]] = [np.empty(self.size, kind) for kind in self._kinds]
+        for run, fields in self._runs:
+            for array, field in zip(arrays, fields, strict=True):
+                array[run] = field
+        return arrays
+
+
 class Builder:
     """Collects columns, rows and links in blocks."""
 
     def __init__(self) -> None:
         self.places: dict[str, Ints] = {}
-        self._columns: list[Floats] = [np.empty((2, 0))]
-        self._rows: list[Floats] = [np.empty((2, 0))]
-        self._entries: list[Floats] = [np.empty((3, 0))]
-        self._links: list[Floats] = [np.empty((4, 0))]
+        self._columns, self._rows = _Table(float, float), _Table(float, float)
+        self._entries, self._links = (
+            _Table(np.int32, np.int32, float),
+            _Table(np.int32, np.int32, np.int32, float),
+        )
 
     @property
     def width(self) -> int:
-        return sum(part.shape[1] for part in self._columns)
+        return self._columns.size
 
     def columns(self, name: str, count: int, lower: ArrayLike = 0.0, upper: ArrayLike = np.inf) -> Ints:
-        self.places[name] = _append(self._columns, count, lower, upper)
+        self.places[name] = self._columns.numbered(count, lower, upper)
         return self.places[name]
 
     def rows(self, count: int, lower: ArrayLike = -np.inf, upper: ArrayLike = 0.0) -> Ints:
-        return _append(self._rows, count, lower, upper)
+        return self._rows.numbered(count, lower, upper)
 
     def add(self, rows: Ints, columns: Ints, values: ArrayLike) -> None:
         """Entries at (row, column) pairs; a single row or column is repeated."""
-        _append(self._entries, np.broadcast(rows, columns).size, rows, columns, values)
+        self._entries.append(len(columns) if len(rows) == 1 else len(rows), rows, columns, values)
 
-    def link(self, rows: ArrayLike, states: ArrayLike, noise: ArrayLike, value: ArrayLike) -> None:
-        _append(self._links, np.broadcast(rows, states).size, rows, states, noise, value)
+    def link(self, rows: Ints, states: Ints | int, noise: ArrayLike, value: ArrayLike) -> None:
+        count = len(rows) if isinstance(states, int) else len(states)
+        self._links.append(count, rows, states, noise, value)
 
     def layout(self, states: int) -> StageLayout:
-        bounds, sides, entries, links = map(
-            np.hstack, (self._columns, self._rows, self._entries, self._links)
-        )
-        entries = entries[:, np.argsort(entries[0], kind="stable")]
-        starts = np.searchsorted(entries[0], np.arange(sides.shape[1] + 1)).astype(np.int32)
-        row, state, noise = links[:3].astype(np.int32)
-        matrix = (starts, entries[1].astype(np.int32), np.ascontiguousarray(entries[2]))
-        linked = Links(row, state, noise, links[3])
-        return StageLayout(bounds[0], bounds[1], sides[0], sides[1], *matrix, linked, self.places, states)
-
-
-def _append(blocks: list[Floats], count: int, *fields: ArrayLike) -> Ints:
-    """Add `count` items to a list of blocks (fields, items), and return their numbers."""
-    first = sum(part.shape[1] for part in blocks)
-    added = np.empty((len(fields), count))
-    for place, field in enumerate(fields):
-        added[place] = field
-    blocks.append(added)
-    return np.arange(first, first + count)
+        (lower, upper), (row_lower, row_upper) = self._columns.arrays(), self._rows.arrays()
+        rows, columns, values = self._entries.arrays()
+        order = rows.argsort(kind="stable")
+        starts = rows[order].searchsorted(np.arange(self._rows.size + 1, dtype=np.int32)).astype(np.int32)
+        matrix, links = (starts, columns[order], values[order]), Links(*self._links.arrays())
+        return StageLayout(lower, upper, row_lower, row_upper, *matrix, links, self.places, states)
 
 
 class SplitTail(NamedTuple):
@@ -100,7 +114,7 @@ def split_tails(problem: Instance, date: int, rules: DateRules, *, elastic: bool
     """The date's tail rows, but for those on the portfolio alone, which reach back to the trade date."""
     found = []
     for row in rules.tails:
-        if row.owner < 0 or not row.blocks <= PORTFOLIO:
+        if not row.limits_portfolio:
             excess = row.losses - row.cap
             if elastic and row.owner in problem.path_limits:
                 excess -= block(_BREACH)
@@ -125,20 +139,22 @@ def seen_blocks(tails: list[SplitTail]) -> dict[str, int]:
 
 def signature(problem: Instance, date: int, rules: DateRules, tails: list[SplitTail]) -> tuple[object, ...]:
     """Equal for two dates that have the same rows and columns."""
-    linked = rules.cost.without(linear.HOLDINGS, linear.WEALTH)
-    return (
-        (
-            date in problem.next_trade,
-            date == problem.periods,
-            rules.least_spending,
-            *problem.states(date - 1),
-        ),
-        (*problem.flows[date : date + 1], rules.lower.tobytes(), rules.upper.tobytes()),
-        (*sorted(rules.blocks & {linear.BOUGHT, linear.SHORT}), *rules.variables.items()),
-        tuple((row.owner, row.is_equation, fingerprint(row.excess)) for row in rules.rows),
-        tuple((name, fingerprint(amount)) for name, amount in rules.carried.items()),
-        (*seen_blocks(tails).items(), *(fingerprint(tail.cap) for tail in tails), fingerprint(linked)),
-    )
+    blocks = rules.blocks
+    found: list[object] = [
+        (date in problem.next_trade, problem.flows.item(date) if date < problem.periods else None),
+        (rules.least_spending, *problem.states(date - 1)),
+        (rules.lower.tobytes(), rules.upper.tobytes()),
+        (linear.BOUGHT in blocks, linear.SHORT in blocks, *rules.variables.items()),
+    ]
+    for row in rules.rows:
+        found.append(("row", row.owner, row.is_equation, fingerprint(row.excess)))
+    for name, amount in rules.carried.items():
+        found.append(("state", name, fingerprint(amount)))
+    if tails:
+        found.append(("tails", *seen_blocks(tails).items(), *(fingerprint(tail.cap) for tail in tails)))
+    if not PORTFOLIO.issuperset(rules.cost.terms):
+        found.append(("cost", fingerprint(rules.cost.without(*PORTFOLIO))))
+    return tuple(found)
 
 
 class StageLP:
@@ -177,7 +193,8 @@ class StageLP:
         self._add_caps(tails)
         if not lp.width:
             self._add_value()
-        self._add_links(np.array([OBJECTIVE]), _spelt_out(rules.cost, count))
+        if rules.cost.terms:
+            self._add_links(np.array([OBJECTIVE]), _spelt_out(rules.cost, count))
 
     def layout(self) -> StageLayout:
         return self.lp.layout(self.states)
@@ -192,19 +209,20 @@ class StageLP:
     def _add_trades(self) -> None:
         lp, problem, money = self.lp, self.problem, self.lp.places[linear.HOLDINGS]
         flow, cost = problem.flows[self.date] / problem.unit, problem.cost
-        if cost.any() or linear.BOUGHT in self.rules.blocks:
+        (dear,) = cost.nonzero()
+        if len(dear) or linear.BOUGHT in self.rules.blocks:
             # Sales are h + buy - w, the slack of a row. As columns of their own they cost a third more time.
             buy, sales = lp.columns(linear.BOUGHT, len(money)), lp.rows(len(money))
             lp.add(sales, money, 1.0)
             lp.add(sales, buy, -1.0)
             lp.link(sales, money, money, -1.0)
         budget = lp.rows(1, flow, flow)
-        if cost.any():
-            lp.add(budget, buy[cost > 0], 2 * cost[cost > 0])
+        if len(dear):
+            lp.add(budget, buy[dear], 2 * cost[dear])
         lp.add(budget, money, 1 - cost)
         lp.link(budget, money, money, cost - 1)
         lp.link(budget, ONE, len(money), -1.0)
-        if cost.any() and not problem.shortable.any():
+        if len(dear) and not problem.shortable.any():
             guard = lp.rows(1)
             lp.add(guard, buy, 1.0)
             lp.add(guard, money, -_MOST_PURCHASES)
@@ -233,7 +251,9 @@ class StageLP:
 
     def _add_weight_bounds(self) -> None:
         lp, lower, upper = self.lp, self.rules.lower, self.rules.upper
-        if self.date not in self.problem.next_trade:
+        amounts = self.problem.amounts
+        is_free = lower is amounts.long_only and upper is amounts.no_bounds[1]
+        if is_free or self.date not in self.problem.next_trade:
             return
         highest_possible, money = 1 - (lower.sum() - lower), lp.places[linear.HOLDINGS]
         for sign, bound, needed in (
