@@ -13,7 +13,7 @@ from wealth._util.counts import whole
 from wealth.errors import InputError, SolverError, WealthError
 from wealth.models._values import number
 from wealth.models.problem import Instance
-from wealth.models.trading import money_at_stake
+from wealth.models.trading import funds_of
 from wealth.sddp._solve.certificate import Certificate
 
 if TYPE_CHECKING:
@@ -120,6 +120,7 @@ class Method(Protocol):
         """For each portfolio: the money after trading, the states handed on, and what is spent, if anything is.
 
         A row is NaN where the limits cannot be met. If `elastic`, those on the path give way as far as they must.
+        The caller may overwrite the array.
         """
 
     def certify(self, budget: Budget, bound: float) -> Certificate | None:
@@ -141,7 +142,7 @@ def request_units(problem: Instance, date: int, arrival: Arrival) -> Floats:
     With no fixed amount to come, a decision is proportional to wealth and any unit is exact.
     Otherwise a portfolio of extreme size is decided like one at the edge of the workable range.
     """
-    stake = money_at_stake(problem, date, arrival.held, arrival.cash)
+    stake = funds_of(problem, date, arrival.held, arrival.cash).stake
     stake = np.where(stake > 0, stake, problem.unit)
     if problem.is_proportional(date):
         return stake

@@ -5,21 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wealth._util.arrays import Bools, Floats, Ints
+from wealth._util.arrays import Bools, Floats, Ints, row_sums
 from wealth._util.paths import draw_outcomes
 from wealth.errors import InputError
 from wealth.methods.base import Arrival, Method, WashTradeError
 from wealth.models.problem import Instance
-from wealth.models.trading import (
-    DUST,
-    MATERIAL,
-    Trades,
-    Trajectories,
-    money_at_stake,
-    settle,
-    spare_money,
-    turnover,
-)
+from wealth.models.trading import DUST, MATERIAL, Trades, Trajectories, funds_of, settle, turnover
 
 _PROBE_PATHS = 16
 
@@ -40,35 +31,56 @@ def decide(problem: Instance, method: Method, date: int, arrival: Arrival) -> Mo
     its debts is closed.
     """
     (_, held, cash, _), (count, assets) = arrival, arrival.held.shape
-    spare, stake = spare_money(problem, date, held, cash), money_at_stake(problem, date, held, cash)
-    decided, carried = np.zeros((count, problem.decided(date))), len(problem.states(date))
-    is_money = np.arange(decided.shape[1]) // assets == 0
-    is_money[assets + carried :] = True
-    pending, overridden = spare > DUST * stake, np.zeros(count, dtype=bool)
-    for elastic in (False, True):
-        # Even an empty portfolio hands its states on.
-        if (asked := pending | (bool(carried) and not elastic)).any():
-            decided[asked] = method.targets(date, arrival.some(asked), elastic=elastic)
-            pending &= ~(decided[:, is_money].sum(axis=1) > DUST * spare)
-            overridden |= pending & (spare > MATERIAL * stake)
-    # An empty target has thrown all the money away.
-    burnt = pending & ~np.isnan(decided[:, 0]) & overridden
-    decided = np.nan_to_num(decided)
-    targets, kept = decided[:, :assets], np.maximum(held[pending], 0)
-    targets[pending] = np.where(kept.any(axis=1, keepdims=True), kept, 1.0)
-    targets[pending] *= (spare[pending] / targets[pending].sum(axis=1))[:, None]
+    spare, stake = funds = funds_of(problem, date, held, cash)
+    pending, carried = spare > DUST * stake, len(problem.states(date))
+    # Even an empty portfolio hands its states on.
+    decided = _targets(problem, method, date, arrival, pending | bool(carried))
+    pending &= ~(_money(decided, assets, carried) > DUST * spare)
+    overridden, burnt = pending & (spare > MATERIAL * stake), np.zeros(count, dtype=bool)
+    if pending.any():
+        decided[pending] = method.targets(date, arrival.some(pending), elastic=True)
+        pending &= ~(_money(decided, assets, carried) > DUST * spare)
+        # An empty target has thrown all the money away.
+        burnt = pending & ~np.isnan(decided[:, 0]) & overridden
+        decided[pending, :assets] = _long_positions(held[pending], spare[pending])
+    if not np.isfinite(decided).all():
+        np.nan_to_num(decided, copy=False)
+    targets = decided[:, :assets]
     np.maximum(targets, np.where(problem.lower[date] < 0, -np.inf, 0.0), out=targets)
     spending = missing = np.zeros(count)
     if (least := problem.rules[date][0].least_spending) is not None:
-        wanted = np.where(targets.sum(axis=1) > MATERIAL * spare, decided[:, -1], np.inf)
+        wanted = np.where(row_sums(targets) > MATERIAL * spare, decided[:, -1], np.inf)
         spending = np.minimum(np.maximum(wanted, least), np.maximum(spare, 0))
         missing = np.maximum(least - spending, 0)
-    trades = settle(problem, date, held, cash - spending, targets)
+        funds = funds_of(problem, date, held, cash - spending)
+    trades = settle(problem, date, held, cash - spending, funds, targets)
     washed = (trades.washed & ~pending) | burnt if problem.cost.any() else np.zeros(count, dtype=bool)
     trades = trades._replace(washed=washed, shortfalls=trades.shortfalls + missing)
     return Moves(
         trades, spending, decided[:, assets : assets + carried], overridden | washed | (trades.debts > 0)
     )
+
+
+def _targets(problem: Instance, method: Method, date: int, arrival: Arrival, asked: Bools) -> Floats:
+    """Within all the limits, and 0 for the portfolios that are not `asked` about."""
+    if asked.all():
+        return method.targets(date, arrival, elastic=False)
+    decided = np.zeros((len(asked), problem.decided(date)))
+    if asked.any():
+        decided[asked] = method.targets(date, arrival.some(asked), elastic=False)
+    return decided
+
+
+def _money(decided: Floats, assets: int, states: int) -> Floats:
+    """What each decision invests and spends."""
+    return row_sums(decided[:, :assets]) + row_sums(decided[:, assets + states :])
+
+
+def _long_positions(held: Floats, money: Floats) -> Floats:
+    """`money` in the proportions of each portfolio's long positions, or in equal parts if it has none."""
+    kept = np.maximum(held, 0)
+    kept[~kept.any(axis=1)] = 1.0
+    return kept * (money / row_sums(kept))[:, None]
 
 
 def states_between_trades(problem: Instance, method: Method, date: int, arrival: Arrival) -> Floats:
@@ -92,25 +104,21 @@ def follow(
         arrival = Arrival(regimes, held, cash, states)
         if date in problem.next_trade:
             first, copies = _distinct(arrival) if paths_repeat else (slice(None), slice(None))
-            trades, spending, states, overridden = decide(problem, method, date, arrival.some(first))
-            paths_repeat = len(overridden) < paths / 2
-            after, debts, states = trades.holdings[copies], trades.debts[copies], states[copies]
-            record.costs[date], record.shortfalls[date] = trades.costs[copies], trades.shortfalls[copies]
-            record.washed[date], record.overridden[date] = trades.washed[copies], overridden[copies]
-            record.moved[date], record.spending[date] = (
-                turnover(problem, date, held, cash, after),
-                spending[copies],
-            )
-            held, cash = after, -debts
+            moves = decide(problem, method, date, arrival.some(first))
+            paths_repeat = len(moves.spending) < paths / 2
+            _note(record, date, moves, turnover(problem, date, cash[first], moves.trades), copies)
+            cash, states = -moves.trades.debts[copies], moves.states[copies].copy()
+            del moves  # frees a table of all paths before the next is made
         else:
-            states = states_between_trades(problem, method, date, arrival)
+            record.holdings[date], states = held, states_between_trades(problem, method, date, arrival)
         for name, values in zip(problem.states(date), states.T, strict=True):
             record.states.setdefault(name, np.full(record.costs.shape, np.nan))[date] = values
-        record.holdings[date], record.regimes[date], record.debts[date] = held, regimes, -cash
-        held, regimes = held * gross, reached
-        record.gains[date] = (held - record.holdings[date]).sum(axis=1)
-        held *= problem.kept
-        record.wealth[date + 1] = held.sum(axis=1) + cash
+        record.regimes[date], record.debts[date], regimes = regimes, -cash, reached
+        grown = row_sums(np.multiply(record.holdings[date], gross, out=held))
+        record.gains[date] = grown - row_sums(record.holdings[date])
+        record.wealth[date + 1] = problem.kept * grown + cash
+        if problem.kept != 1:
+            held *= problem.kept
     return record
 
 
@@ -172,11 +180,26 @@ def check_for_wash_trades(problem: Instance, method: Method) -> None:
 
 
 def _distinct(arrival: Arrival) -> tuple[Ints, Ints]:
-    """One path for each distinct state, and every path's place among those."""
-    states = np.ascontiguousarray(np.column_stack(arrival))
-    keys = states.view(np.dtype((np.void, states.strides[0]))).ravel()
-    _, first, copies = np.unique(keys, return_index=True, return_inverse=True)
-    return first, copies
+    """One path for each distinct state, and every path's place among those.
+
+    Sorting by one sum with unequal weights brings equal states together, and neighbours are compared in full.
+    """
+    states = np.column_stack(arrival)
+    order = np.einsum("pi,i->p", states, np.sqrt(np.arange(states.shape[1]) + np.pi)).argsort(kind="stable")
+    states, is_new = states[order], np.ones(len(order), dtype=bool)
+    is_new[1:] = (states[1:] != states[:-1]).any(axis=1)
+    copies = np.empty_like(order)
+    copies[order] = is_new.cumsum() - 1
+    return order[is_new], copies
+
+
+def _note(record: Trajectories, date: int, moves: Moves, moved: Floats, copies: Ints | slice) -> None:
+    """Enter for each path the moves of the portfolio that it is a copy of."""
+    trades = moves.trades
+    record.holdings[date], record.moved[date] = trades.holdings[copies], moved[copies]
+    record.costs[date], record.shortfalls[date] = trades.costs[copies], trades.shortfalls[copies]
+    record.washed[date], record.overridden[date] = trades.washed[copies], moves.overridden[copies]
+    record.spending[date] = moves.spending[copies]
 
 
 def _empty_record(problem: Instance, paths: int) -> Trajectories:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wealth._util.arrays import Bools, Floats, Ints
+from wealth._util.arrays import Bools, Floats, Ints, row_sums
 from wealth.models.setting import Setting
 
 # Shares of the money at stake. Below the first an amount is rounding; above the second it is a decision.
@@ -17,6 +17,8 @@ class Trades(NamedTuple):
     """One row for each portfolio traded, in money."""
 
     holdings: Floats  # (portfolios, assets), after trading
+    bought: Floats  # of all assets together
+    sold: Floats
     costs: Floats
     shortfalls: Floats  # the part of the withdrawal left unpaid
     debts: Floats  # what is still owed after closing every position
@@ -40,17 +42,21 @@ class Trajectories(NamedTuple):
     states: dict[str, Floats]  # as each date hands them on; NaN where it does not
 
 
-def spare_money(problem: Setting, date: int, held: Floats, cash: Floats) -> Floats:
-    """What would be left after closing every position and meeting the date's cash flow."""
-    return held.sum(axis=1) - np.abs(held) @ problem.cost + cash + problem.flows[date]
+class Funds(NamedTuple):
+    """What each portfolio has on a trade date, in money."""
+
+    spare: Floats  # what would be left after closing every position and meeting the date's cash flow
+    stake: Floats  # the size against which its rounding errors are measured
 
 
-def money_at_stake(problem: Setting, date: int, held: Floats, cash: Floats) -> Floats:
-    """The size against which a portfolio's rounding errors are measured."""
-    return np.abs(held).sum(axis=1) + np.abs(cash) + abs(problem.flows[date])
+def funds_of(problem: Setting, date: int, held: Floats, cash: Floats) -> Funds:
+    flow, total = problem.flows[date], row_sums(held)
+    sizes = held if held.min(initial=0.0) >= 0 else np.abs(held)
+    exposure = total if sizes is held else row_sums(sizes)
+    return Funds(total - sizes @ problem.cost + cash + flow, exposure + np.abs(cash) + abs(flow))
 
 
-def settle(problem: Setting, date: int, held: Floats, cash: Floats, target: Floats) -> Trades:
+def settle(problem: Setting, date: int, held: Floats, cash: Floats, funds: Funds, target: Floats) -> Trades:
     """Trade into the proportions of `target`, spending all there is and no more.
 
     Each asset is bought or sold, never both. A withdrawal goes unpaid only once everything is sold.
@@ -61,28 +67,39 @@ def settle(problem: Setting, date: int, held: Floats, cash: Floats, target: Floa
         Money on arrival.
     cash : ndarray (portfolios,)
         Uninvested money on arrival; the date's cash flow is added here.
+    funds : Funds
+        Of `held` and `cash`.
     target : ndarray (portfolios, assets)
-        Money or weights, with a positive sum wherever there is something to invest.
+        Money or weights, with a positive sum wherever there is something to invest. It is overwritten.
     """
-    stake, spare = money_at_stake(problem, date, held, cash), spare_money(problem, date, held, cash)
-    solvent = spare > DUST * stake
-    new_cash = cash + problem.flows[date]
-    holdings = np.where(np.abs(target - held) <= DUST * stake[:, None], held, target)
+    (spare, stake), new_cash, holdings = funds, cash + problem.flows[date], target
+    dust = DUST * stake
+    solvent = spare > dust
+    change = target - held
+    np.copyto(holdings, held, where=np.abs(change, out=change) <= dust[:, None])
     holdings[~solvent] = 0.0
-    unspent = np.where(solvent, new_cash - _outlay(holdings - held, problem.cost), 0.0)
-    if (off := np.abs(unspent) > DUST * stake).any():
+    bought, sold, costs = _volumes(np.subtract(holdings, held, out=change), problem.cost)
+    unspent = np.where(solvent, new_cash - (bought - sold + costs), 0.0)
+    if (off := np.abs(unspent) > dust).any():
         holdings[off] = affordable(holdings[off], held[off], new_cash[off], problem.cost)
-    deficit = np.where(spare < -DUST * stake, -spare, 0.0)
+        bought[off], sold[off], costs[off] = _volumes(holdings[off] - held[off], problem.cost)
+    deficit = np.where(spare < -dust, -spare, 0.0)
     shortfalls = np.minimum(deficit, max(-problem.flows[date], 0.0))
-    costs = np.abs(holdings - held) @ problem.cost
-    return Trades(holdings, costs, shortfalls, deficit - shortfalls, unspent > MATERIAL * stake)
+    return Trades(holdings, bought, sold, costs, shortfalls, deficit - shortfalls, unspent > MATERIAL * stake)
 
 
-def turnover(problem: Setting, date: int, held: Floats, cash: Floats, holdings: Floats) -> Floats:
+def turnover(problem: Setting, date: int, cash: Floats, trades: Trades) -> Floats:
     """The money that a `TurnoverCap` counts: sales, or where money is paid out, purchases beyond new cash."""
     if problem.flows[date] < 0 or problem.model.objective._spends:
-        return np.maximum(np.maximum(holdings - held, 0).sum(axis=1) - cash - max(problem.flows[date], 0), 0)
-    return np.maximum(held - holdings, 0).sum(axis=1)
+        return np.maximum(trades.bought - cash - max(problem.flows[date], 0), 0)
+    return trades.sold
+
+
+def _volumes(change: Floats, cost: Floats) -> tuple[Floats, Floats, Floats]:
+    """The purchases, sales and costs in each row of `change`, which is overwritten."""
+    net = row_sums(change)
+    traded = row_sums(np.abs(change, out=change))
+    return (traded + net) / 2, (traded - net) / 2, change @ cost
 
 
 def _outlay(change: Floats, cost: Floats) -> Floats:

@@ -14,7 +14,7 @@ from wealth._util.text import counted, money, spelt
 from wealth.errors import InfeasibleError
 from wealth.methods.base import OutOfTime
 from wealth.models._values import number
-from wealth.models.trading import MATERIAL, money_at_stake
+from wealth.models.trading import MATERIAL, funds_of
 from wealth.policy.deciding import Decision
 
 if TYPE_CHECKING:
@@ -57,7 +57,7 @@ def restricted(decision: Decision, rules: OrderRules, lots: Floats) -> Restricte
         return Restricted(decision)
     problem, arrival = decision.problem, decision.arrival
     held, after = arrival.held[0, problem.risky], decision.money[problem.risky]
-    dust = MATERIAL * 1e-2 * float(money_at_stake(problem, decision.date, arrival.held, arrival.cash)[0])
+    dust = MATERIAL * 1e-2 * float(funds_of(problem, decision.date, arrival.held, arrival.cash).stake[0])
     # A whole number of lots, so that rounding cannot take a trade under the minimum.
     least = np.where(
         lots > 0, np.ceil(rules.min_trade / np.where(lots > 0, lots, 1) - 1e-9) * lots, rules.min_trade

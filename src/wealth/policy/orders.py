@@ -17,7 +17,7 @@ from wealth.models._values import by_name, is_keyed, number
 from wealth.models.holdings import as_amounts, positions
 from wealth.models.model import CASH
 from wealth.models.problem import Instance
-from wealth.models.trading import MATERIAL, money_at_stake
+from wealth.models.trading import MATERIAL, funds_of
 from wealth.policy.cash_statement import SIGNS, cash_statement, in_cents
 from wealth.policy.deciding import Decision, Holdings
 from wealth.policy.few_trades import checked_rules, restricted
@@ -193,7 +193,7 @@ class OrderRequest:
             np.nan_to_num(self._lots * self._quotes) / level,
         )
         decision, objective_cost, remarks = restricted(planned, self._rules, lots)
-        held, stake = arrival.held[0], float(money_at_stake(problem, date, arrival.held, arrival.cash)[0])
+        held, stake = arrival.held[0], float(funds_of(problem, date, arrival.held, arrival.cash).stake[0])
         change: Floats = (decision.money - held)[risky]
         cost, cash = problem.cost[risky], float(decision.money[~risky].sum())
         change[np.abs(change) <= 1e-2 * MATERIAL * stake] = 0.0  # the LP's own rounding

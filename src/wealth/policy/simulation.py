@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from wealth._util.arrays import Floats
+from wealth._util.arrays import Floats, row_sums
 from wealth._util.counts import whole
 from wealth._util.text import counted, money, percent
 from wealth.errors import InputError
@@ -189,7 +189,7 @@ class Simulation:
         return pd.Index(self._problem.assets, name="asset")
 
     def _invested(self) -> Floats:
-        return self._record.holdings.sum(axis=2)
+        return row_sums(self._record.holdings)
 
     def _share(self, amounts: Floats) -> Floats:
         invested = self._invested()
@@ -198,9 +198,9 @@ class Simulation:
     @cached_property
     def _steadied_wealth(self) -> Floats:
         """Has the mean of the wealth at dates 1..T, with far less noise."""
-        record = self._record
+        record, paths = self._record, np.arange(self._record.wealth.shape[1])
         gains = [
-            (held * (branch.probabilities @ branch.gross - 1)[regimes]).sum(axis=1)
+            np.einsum("pa,ra->pr", held, branch.probabilities @ branch.gross - 1)[paths, regimes]
             for held, regimes, branch in zip(
                 record.holdings, record.regimes, self._problem.branches, strict=True
             )

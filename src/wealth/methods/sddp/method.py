@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from wealth._util.arrays import Floats, Ints
+from wealth._util.arrays import Bools, Floats, Ints
 from wealth.errors import InputError, SolverError
 from wealth.methods.base import (
     Arrival,
@@ -132,14 +132,22 @@ class SDDP:
         problem, (regimes, held, cash, carried) = self._problem, arrival
         units, (count, assets) = request_units(problem, date, arrival)[:, None], held.shape
         states = np.zeros((count, self._program.stages[date - 1].states if date else assets))
-        states[:, : assets + carried.shape[1]] = np.hstack([held, carried]) / units
-        noise = np.hstack([np.ones(held.shape), cash[:, None] / units])
-        targets = np.full((count, problem.decided(date)), np.nan)
-        for solver in self._rescuers if elastic else [self._decider]:
+        np.divide(held, units, out=states[:, :assets])
+        states[:, assets : assets + carried.shape[1]] = carried / units
+        noise = np.ones((count, assets + 1))
+        noise[:, -1:] = cash[:, None] / units
+
+        def ask(solver: Solver, chosen: Bools | slice) -> Floats:
+            decisions = solver.decide(date, regimes[chosen], states[chosen], noise[chosen], states_only=True)
+            return decisions.columns[:, : problem.decided(date)]
+
+        first, *others = self._rescuers if elastic else [self._decider]
+        targets = ask(first, slice(None))
+        for solver in others:
             if (open_ := np.isnan(targets[:, 0])).any():
-                decisions = solver.decide(date, regimes[open_], states[open_], noise[open_], states_only=True)
-                targets[open_] = decisions.columns[:, : targets.shape[1]]
-        return targets * units
+                targets[open_] = ask(solver, open_)
+        targets *= units
+        return targets
 
     def for_problem(self, problem: Instance) -> "SDDP":
         return SDDP(problem, self._settings, self.learnt())
