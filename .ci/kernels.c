@@ -33,6 +33,9 @@ int main(void) {
             above++;
         }
         CHECK(listed, above);
+        EACH(at, length) out[at] = at % 3 ? 0 : rows[at];
+        CHECK(CHOSEN(nonzeros)(out, length - 1, places, out + LENGTH), (length + 1) / 3);
+        EACH(i, (length + 1) / 3) CHECK(places[i] + out[LENGTH + i], 3 * i + rows[3 * i]);
         CHECK(CHOSEN(dot)(rows, masses, length), dot);
         CHECK(CHOSEN(mean_excess)(rows, masses, 0.25, length), excess);
         CHECK(CHOSEN(mass_above)(rows, masses, 0.25, length), mass);
@@ -46,7 +49,7 @@ int main(void) {
         EACH(at, length) CHECK(out[at], rows[at] * (2 * (at < length - 1) + 3 * masses[at] - masses[0]));
     }
 
-    CHOSEN(highest_planes)(single_out, singles, LENGTH, LENGTH, singles + 1, singles + 2, LENGTH, picks, 3, 12);
+    CHOSEN(highest_planes)(places, singles, LENGTH, LENGTH, singles + 1, singles + 2, LENGTH, picks, 3, 0, 12);
     EACH(at, LENGTH) {
         double heights[12];
         int top = 0;
@@ -55,7 +58,7 @@ int main(void) {
             EACH(i, 3) heights[plane] += rows[2 + picks[i] * LENGTH + plane] * rows[i * LENGTH + at];
             if (heights[plane] > heights[top]) top = plane;
         }
-        CHECK(heights[(int)single_out[at]], heights[top]);
+        CHECK(heights[places[at]], heights[top]);
     }
     return 0;
 }

@@ -146,11 +146,11 @@ cdef int _binding_entries(Basis basis, int column) noexcept nogil:
         if places[matrix.index[entry]] >= 0:
             basis.picks[count], basis.weights[count] = places[matrix.index[entry]], -matrix.value[entry]
             count += 1
-    places = basis.place + basis.lp.first_slot
-    for slot in range(basis.lp.used):
-        if places[slot] < 0:
+    for place in range(basis.size):
+        slot = basis.rows[place] - basis.lp.first_slot
+        if slot < 0:
             continue
-        basis.picks[count] = places[slot]
+        basis.picks[count] = place
         if column < basis.lp.form.leading:
             basis.weights[count] = -basis.lp.by_slot[<Py_ssize_t>slot * basis.lp.width + column]
         else:

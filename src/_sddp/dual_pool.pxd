@@ -17,6 +17,7 @@ cdef class DualPool(Arena):
     cdef int outcomes, length  # `length` is `outcomes`, padded to a multiple of 16
     cdef double* factors  # (outcomes, width): each term's noise
     cdef double* noise_by_kind  # (noise terms, length)
+    cdef float* rough_noise  # the same
     cdef bint is_kept  # if not, the node's outcomes are all solved
     cdef int count, capacity, clock
     cdef bint is_sorted  # by the constant term, if that varies
@@ -38,7 +39,7 @@ cdef class DualPool(Arena):
     cdef void tick(self) noexcept nogil
     # Store a dual: beside the others if the store may grow, else in place of the one unused the longest.
     cdef int keep(self, const double* dual, bint may_grow) except -1 nogil
-    # Drop the duals that have not been used since the last tick, and sort the others.
+    # Drop the duals that have not been used since the tick before last, and sort the others.
     cdef int prune(self) except -1 nogil
     cdef void note_typical(self, const double* dual) noexcept nogil
     cdef double typical_bound(self, const double* state, int outcome) noexcept nogil

@@ -3,7 +3,7 @@
 cimport cython
 from libc.math cimport INFINITY
 from libc.stdlib cimport qsort
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memset
 
 from .atomics cimport atomic_store
 from .dual_search cimport DualTable, HeldTerms, choose_duals, search_space
@@ -49,22 +49,25 @@ cdef class DualPool(Arena):
             for kind in range(kinds):
                 for outcome in range(block, block + 8):
                     self.noise_by_kind[kind * self.length + outcome] = (
-                        values[outcome * kinds + kind] if outcome < self.outcomes else 0
+                        values[min(outcome, self.outcomes - 1) * kinds + kind]
                     )
+        self.rough_noise = <float*>self.raw(kinds * self.length * sizeof(float))
+        for place in range(kinds * self.length):
+            self.rough_noise[place] = self.noise_by_kind[place]
 
     cdef int score(self, Context context, const double* state, double* values,
                    long long* owners) except -1 nogil:
         cdef HeldTerms held
         cdef DualTable table = DualTable(
             self.count, self.capacity, self.is_sorted, self.by_term, self.typical, self.outcomes, self.length,
-            self.term_noise, self.noise_by_kind,
+            self.term_noise, self.rough_noise,
         )
         if not self.count:
             return 0
         space = _find_terms(self, context, state, &held, search_space(&table, self.width))
         choose_duals(context, &table, &held, space, owners)
-        for outcome in range(self.outcomes if values != NULL else 0):
-            values[outcome] = _bound(self, &held, self.stored + owners[outcome] * self.width, outcome)
+        if values != NULL:
+            _write_bounds(self, &held, owners, values)
         return 0
 
     cdef int try_dual(self, Context context, const double* dual, long long owner, const double* state,
@@ -131,12 +134,15 @@ cdef class DualPool(Arena):
         keyed = <Keyed*>self.raw(self.count * sizeof(Keyed))
         for place in range(self.count):
             keyed[kept] = Keyed(self.stored[<Py_ssize_t>place * self.width], place)
-            kept += self.last_used[place] > self.clock
+            kept += self.last_used[place] >= self.clock
         if kept:
+            used, self.last_used = self.last_used, self.ints(self.capacity)
             qsort(keyed, kept, sizeof(Keyed), _compare)
             old, self.stored = self.stored, <double*>self.raw(self.capacity * size)
             for place in range(kept):
-                _write(self, place, old + <Py_ssize_t>keyed[place].place * self.width, self.clock + 1)
+                source = keyed[place].place
+                _write(self, place, old + <Py_ssize_t>source * self.width, used[source])
+            self.release(used)
             self.release(old)
             self.count, self.is_sorted = kept, keyed[kept - 1].key - keyed[0].key > ROUNDING
         self.release(keyed)
@@ -181,15 +187,19 @@ cdef void* _find_terms(DualPool pool, Context context, const double* state, Held
     return places + pool.width
 
 
-cdef inline double _bound(DualPool pool, const HeldTerms* held, const double* dual,
-                          Py_ssize_t outcome) noexcept nogil:
-    cdef double total = 0
-    factors = pool.factors + outcome * pool.width
+cdef void _write_bounds(DualPool pool, const HeldTerms* held, const long long* owners,
+                        double* values) noexcept nogil:
+    cdef Py_ssize_t width = pool.width, outcomes = pool.outcomes
+    memset(values, 0, outcomes * sizeof(double))
     for i in range(held.noisy):
-        total += dual[held.places[i]] * held.amounts[i] * factors[held.places[i]]
-    for i in range(held.quiet, pool.width):
-        total += dual[held.places[i]] * held.amounts[i]
-    return total
+        weights, amount = pool.stored + held.places[i], held.amounts[i]
+        noise = pool.noise_by_kind + <Py_ssize_t>pool.term_noise[held.places[i]] * pool.length
+        for outcome in range(outcomes):
+            values[outcome] += weights[owners[outcome] * width] * amount * noise[outcome]
+    for i in range(held.quiet, width):
+        weights, amount = pool.stored + held.places[i], held.amounts[i]
+        for outcome in range(outcomes):
+            values[outcome] += weights[owners[outcome] * width] * amount
 
 
 cdef void _write(DualPool pool, Py_ssize_t place, const double* dual, int last_used) noexcept nogil:

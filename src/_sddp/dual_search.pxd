@@ -12,7 +12,7 @@ cdef struct DualTable:
     const double* typical  # (terms,)
     int outcomes, length
     const int* term_noise
-    const double* noise_by_kind  # (kinds, length)
+    const float* noise_by_kind  # (kinds, length)
 
 
 # The terms that are not 0 at a state: noisy ones from the front, the others from `quiet` to `end`.

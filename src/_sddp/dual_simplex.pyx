@@ -3,6 +3,7 @@
 cimport cython
 from libc.string cimport memcpy, memset
 
+from .kernels cimport list_above, padded
 from .simplex_form cimport SimplexForm
 from .subproblem cimport LazyRow
 from .tails cimport SHORTLIST
@@ -137,10 +138,19 @@ cdef int _most_violated(DualSimplex self) noexcept nogil:
                     break
     if chosen >= 0:
         return chosen
+    return _most_violated_slot(self)
+
+
+cdef inline int _most_violated_slot(DualSimplex self) noexcept nogil:
     self.lp.measure_slots()
-    for item in range(self.lp.first_slot, self.lp.first_slot + self.lp.used):
-        if value[item] > worst and self.vertex.rest[item] == LOOSE:
-            worst, chosen = value[item], item
+    first, values, length = self.lp.first_slot, self.lp.value + self.lp.first_slot, padded(self.lp.used)
+    cdef double worst = VIOLATION
+    cdef int chosen = -1
+    listed = self.lp.picks
+    for i in range(list_above(listed, values, VIOLATION, length)):
+        slot = listed[i]
+        if values[slot] > worst and self.vertex.rest[first + slot] == LOOSE:
+            worst, chosen = values[slot], first + slot
     return chosen
 
 
@@ -160,15 +170,16 @@ cdef int _add_lazy_rows(DualSimplex self, Context context) except -1 nogil:
 
 cdef int _take_row(DualSimplex self, LazyRow lazy) noexcept nogil:
     """Put `plane` in a free slot, or in the one that has gone longest without binding."""
-    slot, rest = self.lp.used, self.vertex.rest + self.lp.first_slot
+    slot = self.lp.used
     self.clock += 1
     if slot == self.lp.slots:
-        slot = -1
+        for place in range(self.vertex.basis.size):
+            if self.vertex.basis.rows[place] >= self.lp.first_slot:
+                self.last_bound[self.vertex.basis.rows[place] - self.lp.first_slot] = self.clock
+        slot, oldest = -1, self.clock
         for other in range(self.lp.slots):
-            if rest[other] != LOOSE:
-                self.last_bound[other] = self.clock
-            elif slot < 0 or self.last_bound[other] < self.last_bound[slot]:
-                slot = other
+            slot = other if self.last_bound[other] < oldest else slot
+            oldest = min(self.last_bound[other], oldest)
     if slot >= 0:
         self.lp.fill_slot(slot, self.plane, lazy)
         self.last_bound[slot], self.rewritten[slot] = self.clock, True
@@ -176,10 +187,10 @@ cdef int _take_row(DualSimplex self, LazyRow lazy) noexcept nogil:
 
 
 cdef void _note_binding_slots(DualSimplex self, Context context) noexcept nogil:
-    rest = self.vertex.rest + self.lp.first_slot
     self.clock += 1
-    for slot in range(self.lp.used):
-        if rest[slot] != LOOSE:
+    for place in range(self.vertex.basis.size):
+        slot = self.vertex.basis.rows[place] - self.lp.first_slot
+        if slot >= 0:
             self.last_bound[slot] = self.clock
             if context.notes_use and self.lp.lazy_rows[slot].serial >= 0:
                 self.node.optimality.note_use(self.lp.lazy_rows[slot].serial)

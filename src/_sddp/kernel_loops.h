@@ -24,6 +24,14 @@
     EACH(k, 8) parts[0] = parts[k] > parts[0] ? parts[k] : parts[0];                            \
     return parts[0];
 
+/* Append to `out` the places, from `at` on, of the bits that are set. */
+#define LIST(out, bits)                                                                         \
+    const int *set = SET_BITS[bits];                                                            \
+    int places[DOUBLES];                                                                        \
+    EACH(k, DOUBLES) places[k] = at + set[k];                                                   \
+    memcpy(out + count, places, sizeof places);                                                 \
+    count += set[4];
+
 KERNEL(void, combine)(double *out, const double *start, const double *rows, ptrdiff_t stride,
                       const int *picks, const double *weights, int count, int length) {
     int at = 0;
@@ -43,13 +51,15 @@ KERNEL(double, largest)(const double *values, int length) { LARGEST(double, Doub
 
 KERNEL(float, largest_single)(const float *values, int length) { LARGEST(float, Single, S, SINGLES) }
 
-KERNEL(void, highest_planes)(float *winners, const float *points, ptrdiff_t pitch, int length,
+/* Planes are tried four at a time. Each height carries its place among the four in its last two bits, which
+   spares three comparisons in four. */
+KERNEL(void, highest_planes)(int *winners, const float *points, ptrdiff_t pitch, int length,
                              const float *starts, const float *slopes, ptrdiff_t stride, const int *picks,
-                             int count, int planes) {
+                             int count, int low, int high) {
     for (int at = 0; at < length; at += 2 * SINGLES) {
-        Single top[2], place[2];
-        EACH(b, 2) top[b] = S(set1)(-HUGE_VALF), place[b] = S(set1)(0);
-        for (int first = 0; first < planes; first += 4) {
+        Single top[2], place[2], four = S(set1)((float)low);
+        EACH(b, 2) top[b] = S(set1)(-HUGE_VALF), place[b] = four;
+        for (int first = low; first < high; first += 4) {
             Single sum[4][2];
             EACH(k, 4) sum[k][0] = sum[k][1] = S(set1)(starts[first + k]);
             EACH(i, count) {
@@ -63,25 +73,18 @@ KERNEL(void, highest_planes)(float *winners, const float *points, ptrdiff_t pitc
                 }
             }
             EACH(b, 2) {
-                Single best = S(max)(S(max)(sum[0][b], sum[1][b]), S(max)(sum[2][b], sum[3][b]));
-                place[b] = S(max)(S_IF_ABOVE(best, top[b], S(set1)((float)first)), place[b]);
+                Single best = S(max)(S(max)(S_TAGGED(sum[0][b], 0), S_TAGGED(sum[1][b], 1)),
+                                     S(max)(S_TAGGED(sum[2][b], 2), S_TAGGED(sum[3][b], 3)));
+                place[b] = S(max)(S_IF_ABOVE(best, top[b], four), place[b]);
                 top[b] = S(max)(best, top[b]);
             }
+            four = S(add)(four, S(set1)(4));
         }
-        EACH(b, 2) S(storeu)(winners + at + b * SINGLES, place[b]);
-    }
-    /* So far only the best four are known, which spares three comparisons in four above. */
-    EACH(at, length) {
-        int first = (int)winners[at], best = 0;
-        float sum[4];
-        EACH(k, 4) sum[k] = starts[first + k];
-        EACH(i, count) {
-            const float *slope = slopes + picks[i] * stride + first;
-            EACH(k, 4) sum[k] += slope[k] * points[i * pitch + at];
-        }
-        int low = sum[1] > sum[0], high = 2 + (sum[3] > sum[2]);
-        best = sum[high] > sum[low] ? high : low;
-        winners[at] = (float)(first + best);
+        float tops[2 * SINGLES], places[2 * SINGLES];
+        int32_t bits[2 * SINGLES];
+        EACH(b, 2) S(storeu)(tops + b * SINGLES, top[b]), S(storeu)(places + b * SINGLES, place[b]);
+        memcpy(bits, tops, sizeof bits);
+        EACH(k, 2 * SINGLES) winners[at + k] = (int)places[k] + (bits[k] & 3);
     }
 }
 
@@ -151,12 +154,18 @@ KERNEL(double, mass_above)(const double *values, const double *masses, double le
 KERNEL(int, list_above)(int *out, const double *values, double level, int length) {
     int count = 0;
     for (int at = 0; at < length; at += DOUBLES) {
-        const int *set = SET_BITS[D_BITS_ABOVE(D(loadu)(values + at), D(set1)(level))];
-        int places[DOUBLES];
-        EACH(k, DOUBLES) places[k] = at + set[k];
-        memcpy(out + count, places, sizeof places);
-        count += set[4];
+        LIST(out, D_BITS_ABOVE(D(loadu)(values + at), D(set1)(level)))
     }
+    return count;
+}
+
+KERNEL(int, nonzeros)(const double *values, int length, int *picks, double *weights) {
+    int count = 0, at = 0;
+    for (Double zero = D(set1)(0); at + DOUBLES <= length; at += DOUBLES) {
+        LIST(picks, D_BITS_UNEQUAL(D(loadu)(values + at), zero))
+    }
+    for (; at < length; at++) picks[count] = at, count += values[at] != 0;
+    EACH(i, count) weights[i] = values[picks[i]];
     return count;
 }
 
@@ -183,25 +192,29 @@ KERNEL(void, add_picked_products)(double *out, const double *rows, const long lo
 
 KERNEL(int, list_blocking)(int *out, const double *rates, const double *ways, const double *multipliers,
                            double sign, double smallest, double leeway, int length) {
-    double step = 1e200;
+    Double zero = D(set1)(0), least = D(set1)(smallest), top = zero;
+    double parts[DOUBLES];
     int count = 0;
+#define RATE_AND_SLACK                                                          \
+    Double way = D(loadu)(ways + at);                                           \
+    Double rate = D(mul)(D(mul)(D(loadu)(rates + at), way), D(set1)(sign));     \
+    Double slack = D(max)(D(mul)(D(loadu)(multipliers + at), way), zero);
     for (int at = 0; at < length; at += DOUBLES) {
-        Double way = D(loadu)(ways + at), signed_step = D(set1)(sign * step);
-        Double reach = D(mul)(D(mul)(D(loadu)(rates + at), way), signed_step);
-        Double left = D(mul)(D(loadu)(multipliers + at), way);
-        if (!D_BITS_ABOVE(reach, D(max)(left, D(set1)(0)))) continue;
-        for (int place = at; place < at + DOUBLES; place++) {
-            double rate = sign * rates[place] * ways[place], slack = multipliers[place] * ways[place];
-            int counts = rate > smallest;
-            double ratio = ((slack > 0 ? slack : 0) + leeway) / (counts ? rate : 1e-200);
-            out[count] = place;
-            count += counts & (slack <= step * rate);
-            step = counts & (ratio < step) ? ratio : step;
-        }
+        RATE_AND_SLACK
+        top = D(max)(D_IF_ABOVE(rate, least, D(div)(rate, D(add)(slack, D(set1)(leeway)))), top);
     }
+    D(storeu)(parts, top);
+    EACH(k, DOUBLES) parts[0] = parts[k] > parts[0] ? parts[k] : parts[0];
+    top = D(set1)(parts[0] * (1 - 1e-9)); /* so that rounding cannot leave out the first itself */
+    for (int at = 0; at < length; at += DOUBLES) {
+        RATE_AND_SLACK
+        LIST(out, D_BITS_ABOVE(rate, D(max)(D(mul)(slack, top), least)))
+    }
+#undef RATE_AND_SLACK
     return count;
 }
 
+#undef LIST
 #undef COMBINE
 #undef LARGEST
 #undef KERNEL
@@ -214,5 +227,8 @@ KERNEL(int, list_blocking)(int *out, const double *rates, const double *ways, co
 #undef D_FMA
 #undef S_FMA
 #undef D_BITS_ABOVE
+#undef D_BITS_UNEQUAL
 #undef D_IF_ABOVE
 #undef S_IF_ABOVE
+#undef S_BITS
+#undef S_TAGGED

@@ -22,24 +22,6 @@ static const int SET_BITS[16][5] = {
     {2, 3, 0, 0, 2}, {0, 2, 3, 0, 3}, {1, 2, 3, 0, 3}, {0, 1, 2, 3, 4},
 };
 
-static inline int nonzeros(const double *values, int length, int *picks, double *weights) {
-    int count = 0;
-    for (int at = 0; at < length; at += 4) {
-        int end = at + 4 <= length ? at + 4 : length;
-        if (length > 24 && end == at + 4) {
-            uint64_t bits[4];
-            memcpy(bits, values + at, sizeof bits);
-            if (!(bits[0] | bits[1] | bits[2] | bits[3])) continue;
-        }
-        for (int place = at; place < end; place++) {
-            picks[count] = place;
-            weights[count] = values[place];
-            count += values[place] != 0;
-        }
-    }
-    return count;
-}
-
 #if (defined(__x86_64__) || defined(_M_X64)) && !defined(SDDP_SCALAR)
 #include <immintrin.h>
 
@@ -53,8 +35,11 @@ static inline int nonzeros(const double *values, int length, int *picks, double 
 #define D_FMA(a, b, c) D(add)(D(mul)(a, b), c)
 #define S_FMA(a, b, c) S(add)(S(mul)(a, b), c)
 #define D_BITS_ABOVE(a, b) D(movemask)(D(cmpgt)(a, b))
+#define D_BITS_UNEQUAL(a, b) D(movemask)(D(cmpneq)(a, b))
 #define D_IF_ABOVE(a, b, value) D(and)(D(cmpgt)(a, b), value)
 #define S_IF_ABOVE(a, b, value) S(and)(S(cmpgt)(a, b), value)
+#define S_BITS(bits) _mm_castsi128_ps(_mm_set1_epi32(bits))
+#define S_TAGGED(value, tag) S(or)(S(and)(value, S_BITS(~3)), S_BITS(tag))
 #include "kernel_loops.h"
 
 /* MinGW's GCC does not align the stack for 32-byte vectors. */
@@ -74,8 +59,11 @@ static inline int nonzeros(const double *values, int length, int *picks, double 
 #define D_FMA D(fmadd)
 #define S_FMA S(fmadd)
 #define D_BITS_ABOVE(a, b) D(movemask)(D(cmp)(a, b, _CMP_GT_OQ))
+#define D_BITS_UNEQUAL(a, b) D(movemask)(D(cmp)(a, b, _CMP_NEQ_UQ))
 #define D_IF_ABOVE(a, b, value) D(and)(D(cmp)(a, b, _CMP_GT_OQ), value)
 #define S_IF_ABOVE(a, b, value) S(and)(S(cmp)(a, b, _CMP_GT_OQ), value)
+#define S_BITS(bits) _mm256_castsi256_ps(_mm256_set1_epi32(bits))
+#define S_TAGGED(value, tag) S(or)(S(and)(value, S_BITS(~3)), S_BITS(tag))
 #include "kernel_loops.h"
 #endif
 
@@ -92,18 +80,30 @@ static inline int nonzeros(const double *values, int length, int *picks, double 
 #define NEON_set1(type) vdupq_n_##type
 #define NEON_add(type) vaddq_##type
 #define NEON_mul(type) vmulq_##type
+#define NEON_div(type) vdivq_##type
 #define NEON_max(type) vmaxnmq_##type
 #define D(operation) NEON_##operation(f64)
 #define S(operation) NEON_##operation(f32)
 #define D_FMA(a, b, c) vfmaq_f64(c, a, b)
 #define S_FMA(a, b, c) vfmaq_f32(c, a, b)
-#define D_BITS_ABOVE(a, b) \
-    ((int)(vgetq_lane_u64(vcgtq_f64(a, b), 0) & 1) | (int)(vgetq_lane_u64(vcgtq_f64(a, b), 1) & 2))
+#define NEON_BITS(mask) ((int)(vgetq_lane_u64(mask, 0) & 1) | (int)(vgetq_lane_u64(mask, 1) & 2))
+#define D_BITS_ABOVE(a, b) NEON_BITS(vcgtq_f64(a, b))
+#define D_BITS_UNEQUAL(a, b) (NEON_BITS(vceqq_f64(a, b)) ^ 3)
 #define D_IF_ABOVE(a, b, value) vbslq_f64(vcgtq_f64(a, b), value, vdupq_n_f64(0))
 #define S_IF_ABOVE(a, b, value) vbslq_f32(vcgtq_f32(a, b), value, vdupq_n_f32(0))
+#define S_BITS(bits) vreinterpretq_f32_s32(vdupq_n_s32(bits))
+#define S_TAGGED(value, tag) vbslq_f32(vdupq_n_u32(3), S_BITS(tag), value)
 #include "kernel_loops.h"
 
 #else
+static inline float tagged(float value, int32_t tag) {
+    int32_t bits;
+    memcpy(&bits, &value, sizeof bits);
+    bits = (bits & ~3) | tag;
+    memcpy(&value, &bits, sizeof bits);
+    return value;
+}
+
 #define KERNEL(type, name) static inline type name##_base
 #define Double double
 #define Single float
@@ -114,14 +114,17 @@ static inline int nonzeros(const double *values, int length, int *picks, double 
 #define SCALAR_set1(value) (value)
 #define SCALAR_add(a, b) ((a) + (b))
 #define SCALAR_mul(a, b) ((a) * (b))
+#define SCALAR_div(a, b) ((a) / (b))
 #define SCALAR_max(a, b) ((a) > (b) ? (a) : (b))
 #define D(operation) SCALAR_##operation
 #define S(operation) SCALAR_##operation
 #define D_FMA(a, b, c) ((a) * (b) + (c))
 #define S_FMA D_FMA
 #define D_BITS_ABOVE(a, b) ((a) > (b))
+#define D_BITS_UNEQUAL(a, b) ((a) != (b))
 #define D_IF_ABOVE(a, b, value) ((a) > (b) ? (value) : 0)
 #define S_IF_ABOVE D_IF_ABOVE
+#define S_TAGGED tagged
 #include "kernel_loops.h"
 #endif
 

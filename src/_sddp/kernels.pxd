@@ -10,11 +10,12 @@ cdef extern from "kernels.h" nogil:
         const float* weights, int count, int length)
     double largest "CHOSEN(largest)"(const double* values, int length)
     float largest_single "CHOSEN(largest_single)"(const float* values, int length)
-    # At each of `points` (count, length; `pitch` apart), the p below `planes` with the largest
-    # starts[p] + the sum of slopes[picks[i], p] * points[i]. `length` is a multiple of 16, and `planes` of 4.
+    # At each of `points` (count, length; `pitch` apart), the p from `low` to `high` with the largest
+    # starts[p] + the sum of slopes[picks[i], p] * points[i], to 21 bits. `length` is a multiple of 16, and
+    # the two ends of 4.
     void highest_planes "CHOSEN(highest_planes)"(
-        float* winners, const float* points, Py_ssize_t pitch, int length, const float* starts,
-        const float* slopes, Py_ssize_t stride, const int* picks, int count, int planes)
+        int* winners, const float* points, Py_ssize_t pitch, int length, const float* starts,
+        const float* slopes, Py_ssize_t stride, const int* picks, int count, int low, int high)
     # out += weight * row. Any length.
     void add_scaled "CHOSEN(add_scaled)"(double* out, const double* row, double weight, int length)
     # out += weight * left * right
@@ -38,7 +39,7 @@ cdef extern from "kernels.h" nogil:
         double* out, const double* rows, const long long* picks, const double* factors,
         const double* weights, int count, int length)
     # List a vector's nonzero entries in the form that `combine` takes. Any length.
-    int nonzeros(const double* values, int length, int* picks, double* weights)
+    int nonzeros "CHOSEN(nonzeros)"(const double* values, int length, int* picks, double* weights)
     # The first pass of Harris's ratio test. Among the places whose rate, sign * rates * ways, is above
     # `smallest`, list a few that include all whose multipliers reach 0 first, give or take `leeway`.
     int list_blocking "CHOSEN(list_blocking)"(

@@ -105,9 +105,8 @@ cdef void _pose(NodeSolver self, const double* state, const double* noise) noexc
 cdef Status _accept(NodeSolver self, const double* columns, const double* row_duals) noexcept nogil:
     cdef double value = self.offset
     cost = self.cost if self.node.random_costs else self.node.cost
-    for column in range(self.node.columns):
-        if cost[column] != 0:
-            value += cost[column] * columns[column]
+    for i in range(self.node.priced_count):
+        value += cost[self.node.priced[i]] * columns[self.node.priced[i]]
     self.value, self.columns, self.row_duals = value, columns, row_duals
     return OPTIMAL
 

@@ -45,3 +45,4 @@ cdef class Residuals(Job):
     cdef PathTable paths
     cdef int level
     cdef Py_ssize_t first_outcome  # of the present stage, among all stages'
+    cdef double* totals  # (parents, tilts): what the stage's outcomes weigh together under each tilt

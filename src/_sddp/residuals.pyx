@@ -2,7 +2,7 @@
 
 cimport cython
 from libc.math cimport INFINITY, fabs, sqrt
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
 from .arena cimport Arena, address
 from .node_solver cimport NodeSolver
@@ -26,6 +26,8 @@ cdef class Residuals(Job):
         cdef Py_ssize_t stages = self.policy.graph.count, count = shares.shape[1], draws = shares.shape[2]
         sizes = [(<GraphStage>stage).outcomes for stage in self.policy.graph.stage_list]
         self.tilts = _read_mixture(inputs, mixture, sum(sizes))
+        parents = max([(<GraphStage>stage).parents for stage in self.policy.graph.stage_list])
+        self.totals = inputs.floats(<Py_ssize_t>parents * self.tilts.count)
         nodes = np.full((stages, count), -1, np.intc)
         states = np.zeros((stages, count, self.policy.graph.widest_state))
         futures, means = np.zeros((2, stages, count))
@@ -67,6 +69,7 @@ cdef int _follow(Residuals self, bint shared) except -1 nogil:
     self.first_outcome = 0
     for level in range(self.policy.graph.count):
         self.level, stage = level, self.policy.graph.stages[level]
+        _total_fixed_tilts(self, <GraphStage>stage)
         self.policy.pool.run(self, self.paths.count, shared)
         self.first_outcome += (<GraphStage>stage).outcomes
         for path in range(self.paths.count if level else 0):
@@ -164,21 +167,18 @@ cdef int _tilted_draw(Residuals self, WorkerState worker, GraphStage stage, int 
                       double share, double* weight) except -1 nogil:
     """Draw an outcome by the path's own tilt. `weight` gets that of the whole path up to here."""
     cdef double plain, mixed = 0
-    cdef int outcome, tilt = self.paths.tilts[path], rankings = self.tilts.rankings
-    masses = <double*>worker.context.scratch(
-        rankings * <int>LEVELS * sizeof(double) + stage.outcomes * sizeof(int)
-    )
-    by_value, chances = <int*>(masses + rankings * <int>LEVELS), stage.chances(parent)
+    cdef double[LEVELS] masses
+    cdef int outcome, tilt = self.paths.tilts[path], tilts = self.tilts.count
+    totals = <double*>worker.context.scratch(tilts * sizeof(double) + stage.outcomes * sizeof(int))
+    by_value, chances = <int*>(totals + tilts), stage.chances(parent)
+    memcpy(totals, self.totals + <Py_ssize_t>parent * tilts, tilts * sizeof(double))
     _rank_values(chances, worker.outcomes.values, stage.outcomes,
                  self.paths.means[_step(self, stage.index, path)], by_value)
-    memset(masses, 0, rankings * <int>LEVELS * sizeof(double))
-    for ranking in range(rankings):
-        levels = _levels(self, ranking, by_value)
-        for outcome in range(stage.outcomes):
-            masses[ranking * <int>LEVELS + levels[outcome]] += chances[outcome]
+    _weigh_levels(chances, by_value, stage.outcomes, masses)
+    _total_tilts(self, 0, masses, totals)
     if tilt:
         outcome = _drawn(chances, _levels(self, self.tilts.ranking[tilt], by_value), stage.outcomes,
-                         self.tilts.factors + tilt * <int>LEVELS, share * _total(self, tilt, masses))
+                         self.tilts.factors + tilt * <int>LEVELS, share * totals[tilt])
     else:
         outcome = stage.draw(parent, share, &plain)
     ratios = self.paths.ratios + <Py_ssize_t>path * self.tilts.count
@@ -187,11 +187,11 @@ cdef int _tilted_draw(Residuals self, WorkerState worker, GraphStage stage, int 
     ratios[0] *= plain / cumulative[stage.outcomes - 1] / chances[outcome]
     for other in range(1, self.tilts.count):
         level = _levels(self, self.tilts.ranking[other], by_value)[outcome]
-        ratios[other] *= self.tilts.factors[other * <int>LEVELS + level] / _total(self, other, masses)
+        ratios[other] *= self.tilts.factors[other * <int>LEVELS + level] / totals[other]
     for other in range(self.tilts.count):
         mixed += self.tilts.shares[other] * ratios[other]
     weight[0] = 1 / mixed
-    worker.context.spend(stage.outcomes * (3 + rankings) + 10 * self.tilts.count)
+    worker.context.spend(4 * stage.outcomes + 5 * tilts)
     return outcome
 
 
@@ -201,12 +201,30 @@ cdef inline const int* _levels(Residuals self, int ranking, const int* by_value)
     return self.tilts.levels + (ranking - 1) * self.tilts.outcomes + self.first_outcome
 
 
-cdef inline double _total(Residuals self, int tilt, const double* masses) noexcept nogil:
-    cdef double total = 0
-    factors, own = self.tilts.factors + tilt * <int>LEVELS, masses + self.tilts.ranking[tilt] * <int>LEVELS
-    for level in range(<int>LEVELS):
-        total += factors[level] * own[level]
-    return total
+cdef void _weigh_levels(const double* chances, const int* levels, int count, double* masses) noexcept nogil:
+    memset(masses, 0, <int>LEVELS * sizeof(double))
+    for outcome in range(count):
+        masses[levels[outcome]] += chances[outcome]
+
+
+cdef void _total_tilts(Residuals self, int ranking, const double* masses, double* totals) noexcept nogil:
+    """Write what the outcomes weigh together under each tilt of one ranking."""
+    cdef double total
+    for tilt in range(self.tilts.count):
+        if self.tilts.ranking[tilt] == ranking:
+            total, factors = 0, self.tilts.factors + tilt * <int>LEVELS
+            for level in range(<int>LEVELS):
+                total += factors[level] * masses[level]
+            totals[tilt] = total
+
+
+cdef void _total_fixed_tilts(Residuals self, GraphStage stage) noexcept nogil:
+    """Only the ranking by value differs from path to path."""
+    cdef double[LEVELS] masses
+    for parent in range(stage.parents):
+        for ranking in range(1, self.tilts.rankings):
+            _weigh_levels(stage.chances(parent), _levels(self, ranking, NULL), stage.outcomes, masses)
+            _total_tilts(self, ranking, masses, self.totals + <Py_ssize_t>parent * self.tilts.count)
 
 
 cdef void _rank_values(const double* chances, const double* values, int count, double mean,

@@ -14,7 +14,7 @@ from .subproblem cimport Sparse, Subproblem
 cdef struct Hinge:
     int row, state, excess  # in the node's numbering
     double ratio  # k
-    double coefficient, side  # of y in the row, and the row's finite bound
+    double reciprocal, side  # of y's coefficient in the row, and the row's finite bound
 
 
 @cython.final

@@ -41,7 +41,7 @@ cdef class SimplexForm(Arena):
             row_duals[self.row_source[row]] = duals[row]
         for k in range(self.hinge_count):
             reduced = reduced_costs[self.hinges[k].state]
-            row_duals[self.hinges[k].row] = min(reduced, 0.0) / self.hinges[k].coefficient
+            row_duals[self.hinges[k].row] = min(reduced, 0.0) * self.hinges[k].reciprocal
             least = min(least, of_excess[k] - self.hinges[k].ratio * max(reduced, 0.0))
         return least >= -WRONG_SIGN
 
@@ -70,7 +70,7 @@ cdef bint _read_hinge(Subproblem node, int row, Hinge* hinge) noexcept:
         side, other_side = node.row_lower[row], node.row_upper[row]
     if not (state < node.states <= excess and coefficient != 0 and fabs(side) < INFINITY == other_side):
         return False
-    hinge[0] = Hinge(row, state, excess, -value[of_excess] / coefficient, coefficient, side)
+    hinge[0] = Hinge(row, state, excess, -value[of_excess] / coefficient, 1 / coefficient, side)
     return (
         1 / WIDEST_RATIO <= hinge.ratio <= WIDEST_RATIO
         and node.upper[state] == INFINITY

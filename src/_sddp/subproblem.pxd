@@ -31,6 +31,8 @@ cdef class Subproblem(Arena):
     # The given columns come first, then `future` (the cost-to-go), then `zero` (fixed at 0).
     cdef int incoming, states, columns, future, zero, rows
     cdef double* cost
+    cdef int priced_count
+    cdef int* priced  # the columns whose cost can be other than 0
     cdef double* lower
     cdef double* upper
     cdef const double* row_lower

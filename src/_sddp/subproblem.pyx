@@ -17,6 +17,7 @@ cdef class Subproblem(Arena):
         _read_columns(self, node)
         _read_rows(self, node)
         _read_random_costs(self, node.random_costs)
+        _list_priced(self)
         # A dual is feasible for one vector of costs only.
         stores = shortcuts.stored_duals and not self.random_costs
         self.duals = DualPool(_read_links(self, node.links), node.noise, stores)
@@ -137,6 +138,14 @@ cdef int _read_random_costs(Subproblem self, costs) except -1:
         self.cost_column = self.view_indices(costs.column, self.random_costs, 0, self.future)
         self.cost_noise = self.view_indices(costs.noise, self.random_costs, 0, self.kinds)
         self.cost_value = self.view_floats(costs.value, self.random_costs)
+    return 0
+
+
+cdef int _list_priced(Subproblem self) except -1:
+    self.priced = self.ints(self.columns)
+    for column in range(self.columns):
+        self.priced[self.priced_count] = column
+        self.priced_count += self.cost[column] != 0 or self.random_costs != 0
     return 0
 
 

@@ -21,7 +21,9 @@ cdef class WorkingLP(Arena):
     cdef double* solution  # the node's own columns, as of the last `unfold`
     cdef int slots, used, width  # `width` is the form's leading columns, padded
     cdef double* by_slot  # (slots, width)
-    cdef double* by_state  # (states, slots)
+    cdef int cap_count
+    cdef int* caps  # the columns that can stand on a slot's right side
+    cdef double* by_state  # (states and then caps, slots)
     cdef double* intercepts  # -inf past `used`
     cdef LazyRow* lazy_rows  # their columns are numbered as the form's
     cdef int* picks

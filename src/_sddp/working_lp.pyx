@@ -5,6 +5,7 @@ from libc.math cimport INFINITY
 from libc.string cimport memcpy, memset
 
 from .kernels cimport add_scaled, combine, dot, nonzeros, padded
+from .tails cimport Tail
 
 cdef double ROUNDING = 1e-11  # by which a hinge's bounds may cross
 
@@ -22,7 +23,8 @@ cdef class WorkingLP(Arena):
         self.lower, self.upper = self.floats(self.items), self.floats(self.items)
         self.value, self.solution = self.floats(self.items), self.floats(node.columns)
         self.by_slot = <double*>self.raw(<Py_ssize_t>self.slots * self.width * sizeof(double))
-        self.by_state = <double*>self.raw(<Py_ssize_t>node.states * self.slots * sizeof(double))
+        _list_caps(self)
+        self.by_state = <double*>self.raw(sizeof(double) * (node.states + self.cap_count) * self.slots)
         self.intercepts = self.floats(self.slots)
         self.lazy_rows = <LazyRow*>self.zeroed(self.slots * sizeof(LazyRow))
         self.picks, self.weights = self.ints(self.slots + self.width), self.floats(self.slots + self.width)
@@ -42,7 +44,7 @@ cdef class WorkingLP(Arena):
             self.upper[self.first_row + row] = self.node.row_upper[source] - shifts[source]
         for k in range(self.form.hinge_count):
             hinge = self.form.hinges + k
-            bound = (hinge.side - shifts[hinge.row]) / hinge.coefficient
+            bound = (hinge.side - shifts[hinge.row]) * hinge.reciprocal
             self.upper[hinge.state] = max(bound, self.lower[hinge.state])
             room = min(room, bound - self.lower[hinge.state])
         return room >= -ROUNDING
@@ -84,10 +86,10 @@ cdef class WorkingLP(Arena):
                 break
             hinge = self.form.hinges + self.picks[i] - self.node.states
             self.picks[i], self.weights[i] = hinge.state, hinge.ratio * self.weights[i]
-        combine(out, self.intercepts, self.by_state, self.slots, self.picks, self.weights, held,
-                padded(self.used))
-        for slot in range(self.used):
-            out[slot] -= self.value[self.lazy_rows[slot].column]
+        for k in range(self.cap_count):
+            self.picks[held + k], self.weights[held + k] = self.node.states + k, self.value[self.caps[k]]
+        combine(out, self.intercepts, self.by_state, self.slots, self.picks, self.weights,
+                held + self.cap_count, padded(self.used))
 
     cdef void unfold(self) noexcept nogil:
         value, solution, excesses = self.value, self.solution, self.value + self.node.states
@@ -124,6 +126,16 @@ cdef class WorkingLP(Arena):
             combine(out, out, self.by_slot, self.width, self.picks, self.weights, dense, self.width)
 
 
+cdef int _list_caps(WorkingLP lp) except -1:
+    cdef Tail tail
+    columns = sorted({lp.node.future, *[tail.column for tail in lp.node.tail_list if tail.column >= 0]})
+    lp.caps = lp.ints(len(columns))
+    for column in columns:
+        lp.caps[lp.cap_count] = lp.form.column_place[column]
+        lp.cap_count += 1
+    return 0
+
+
 cdef inline void _scatter(WorkingLP lp, double* out, int item, double weight) noexcept nogil:
     matrix, dense = lp.form.by_row, lp.form.dense_rows[item - lp.first_row]
     if dense != NULL:
@@ -141,10 +153,12 @@ cdef void _write_slot(WorkingLP lp, int slot, const double* slopes, double inter
         row[states + k] = lp.form.hinges[k].ratio * slopes[lp.form.hinges[k].state]
     memset(row + lp.form.leading, 0, (lp.width - lp.form.leading) * sizeof(double))
     cdef bint opens_block = slot == lp.used and slot % 8 == 0
+    column, pitch = lp.by_state + slot, <Py_ssize_t>lp.slots
+    for i in range(states + lp.cap_count if opens_block else 0):
+        memset(column + i * pitch, 0, 8 * sizeof(double))
     for i in range(states):
-        column = lp.by_state + <Py_ssize_t>i * lp.slots + slot
-        if opens_block:
-            memset(column, 0, 8 * sizeof(double))
-        column[0] = slopes[i]
+        column[i * pitch] = slopes[i]
+    for k in range(lp.cap_count):
+        column[(states + k) * pitch] = -1 if lp.caps[k] == lazy.column else 0
     lp.intercepts[slot], lp.lazy_rows[slot] = intercept, lazy
     lp.used = max(lp.used, slot + 1)
