@@ -35,6 +35,14 @@ def test_paths_that_meet_give_the_exact_price_of_nineteen_heads(seed):
     assert result.bound * (1 + result.gap) == pytest.approx(16.235387, abs=1e-6)
 
 
+def test_paths_that_meet_are_not_all_followed_if_there_are_too_many_all_the_same(monkeypatch):
+    monkeypatch.setattr(gap, "SMALL_TREE", 0)
+    monkeypatch.setattr(gap, "MODEST_TREE", 100)
+    monkeypatch.setattr(gap, "LARGEST_WHOLE_TREE", 100)
+    monkeypatch.setattr(gap, "follow_all_paths", lambda *_: pytest.fail("The walk could not have finished."))
+    assert solved(hits(), Stopping(gap=1e-2)).gap_kind == "estimated"
+
+
 def test_nested_risk_finds_them_too():
     """Half the mean and half the worse outcome is the mean under a chance of 3/4 for the dearer side."""
     case = hits()._replace(

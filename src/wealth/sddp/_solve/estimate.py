@@ -117,7 +117,6 @@ class Sampler:
         self._path_cost = self._probe_cost = (
             0.0  # modelled seconds a path: of the last batch, and a look's first
         )
-        self._earlier = math.nan  # the last look's own limit
         self._last: tilts.Followed | None = None
         self.seen = 0.0
         """The size of the latest residual that training or a sample met."""
@@ -126,14 +125,23 @@ class Sampler:
     def is_wary(self) -> bool:
         return self._care is _WARY
 
-    def paths_meet(self) -> bool:
-        """Whether many paths of the last batch were in the same state halfway or later."""
+    def paths_meet(self, most: float) -> bool:
+        """Whether the last batch's paths shared states so often that `most` LPs may do for all paths."""
         if self._last is None or len(self._last.nodes) < 3:
             return False
-        t = len(self._last.nodes) - 2
-        likely = self._last.weights[t, :, 0] > _RARE_WEIGHT
-        nodes, states = self._last.nodes[t, likely], self._last.states[t, likely]
-        return len(distinct(nodes, states)[0]) < 0.8 * len(nodes)
+        nodes, states, weights = self._last.nodes, self._last.states, self._last.weights
+        likely = weights[-2, :, 0] > _RARE_WEIGHT
+        if len(distinct(nodes[-2, likely], states[-2, likely])[0]) >= 0.8 * likely.sum():
+            return False
+        for t, stage in enumerate(self._program.stages[1:]):
+            # Chao's lower estimate of the number of states, from those that were met once and twice.
+            meetings = np.bincount(distinct(nodes[t], states[t])[1])
+            once, twice = (meetings == 1).sum(), (meetings == 2).sum()
+            count = len(meetings) + once * (once - 1) / (2 * twice + 2)
+            most -= count * (stage.probabilities > 0).sum(axis=1).min()
+            if most < 0:
+                return False
+        return True
 
     def scout(self, seconds: Callable[[], float]) -> Trials:
         """States all the way out to the extremes, for a run whose residuals do not add up to a gap."""
@@ -150,6 +158,16 @@ class Sampler:
         With no target, take the sample that an estimate needs, or as much of it as there is time for.
         At least `wanted` of the worst paths come back as trials.
         """
+        first = self._estimate(scale, value, target, wanted, seconds)
+        if not (self.is_wary and target is not None and first.limit <= target):
+            return first
+        # One sample of rare residuals is too easily lucky, so a second must agree with it.
+        second = self._estimate(scale, value, target, wanted, seconds)
+        return first if second.limit <= first.limit else second
+
+    def _estimate(
+        self, scale: MeanScale, value: float, target: float | None, wanted: int, seconds: Callable[[], float]
+    ) -> Estimate:
         sample, self._looks = self._batch(scale, value, _PROBE_PATHS, seconds()), self._looks + 1
         self._probe_cost = self._path_cost
         is_ranked = self._levels is not None and self._looks & (self._looks - 1)  # anew at powers of 2
@@ -171,11 +189,6 @@ class Sampler:
         if target is not None and not limit <= target and -residuals.min() > max(target, largest / 4):
             # True residuals are not negative: the noise of solving few outcomes is in the way.
             self._draws = min(2 * self._draws, self._most_draws)
-        if self.is_wary and target is not None and limit < math.inf:
-            # One sample of rare residuals is too easily lucky, so the look before must agree with it.
-            limit, self._earlier = float(np.maximum(limit, self._earlier)), limit
-        else:
-            self._earlier = math.nan
         # A sample with no residual in it is evidence that those seen before are gone.
         self.seen = largest if NOISE < largest < math.inf else self.seen / 4
         return Estimate(limit, mean, sample.worst(max(wanted, len(residuals) // 8)).trials)

@@ -79,8 +79,8 @@ class Examiner:
         affordable = min(max(_CONFIRMING_EFFORT, trained) / lp_cost, LARGEST_WHOLE_TREE)
         if is_last and self._sampler.is_wary and self._size <= affordable:
             return self._follow_all(value, seconds, affordable)
-        if solves >= self._next_merge and self._sampler.paths_meet():
-            most = min(MODEST_TREE, affordable if self._sampler.is_wary or not self._scale else 10 * solves)
+        most = min(MODEST_TREE, affordable if self._sampler.is_wary or not self._scale else 10 * solves)
+        if solves >= self._next_merge and self._sampler.paths_meet(most):
             if exact := self._follow_all(value, seconds, most):
                 self.is_exact |= self._scale is None
                 return exact
