@@ -32,6 +32,7 @@ cdef class CutGenerator(Arena):
     # Unless it `samples`, it takes that on trust.
     cdef int propose(self, GraphStage before, GraphStage stage, int parent, const double* state,
                      double tolerance, bint samples) except -1 nogil
-    # Add those that raise a cost-to-go by over `least`, and count them. `gain` gets the parent's rise.
+    # Add those that raise a cost-to-go by over `least`, and count them. `gain` gets the parent's rise,
+    # which is negative where its cuts are already higher.
     cdef int commit(self, GraphStage before, GraphStage stage, int parent, const double* state,
                     double least, double* gain) except -1 nogil

@@ -67,7 +67,7 @@ cdef class CutGenerator(Arena):
                 rise = _offer(self, <Subproblem>before.nodes[other], plane, state, least)
                 added += rise > least
                 if other == parent:
-                    gain[0] = max(rise, 0.0)
+                    gain[0] = rise
         if self.has_plane[parent] and stage.tilted != NULL:
             stage.tilt(parent, self.worker.outcomes.weights)
         return added

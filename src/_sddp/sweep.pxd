@@ -6,6 +6,7 @@
 
 cimport cython
 
+from .arena cimport Arena
 from .arrivals cimport Arrivals, Cloud
 from .thread_pool cimport Job
 from .trainer cimport MOST_WORKERS, Trainer
@@ -13,6 +14,7 @@ from .trainer cimport MOST_WORKERS, Trainer
 
 cdef enum Task:
     FOLLOW
+    PROBE
     CUT
     STORE
 
@@ -22,6 +24,8 @@ cdef class Sweep(Job):
     cdef Trainer trainer
     cdef Arrivals arrivals
     cdef int most_workers, added
+    cdef Arena cloud_space
+    cdef int reached  # the last stage that has a cloud
     cdef Cloud* clouds  # by stage, of the stage before
 
     # The batch in progress, in which each worker takes one stretch of the arrivals.
@@ -33,5 +37,6 @@ cdef class Sweep(Job):
     # By arrival.
     cdef int* nodes  # -1 if it is infeasible
     cdef double* gains  # of its first cut or its dual
+    cdef double* misses  # what the stored duals lack of its value
     cdef double* results  # its outgoing state; or its dual, and the terms at which that is exact
     cdef Py_ssize_t stride

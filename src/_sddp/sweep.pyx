@@ -17,8 +17,9 @@ from .worker_state cimport WorkerState
 import numpy as np
 
 cdef enum:
-    STEPS = 2  # of deciding and cutting at one arrival; the second solve takes only a pivot or two
-    STRETCH = 32  # the fewest arrivals for a worker, each of which starts from a basis that is far off
+    STEPS = 6  # of deciding and cutting at one arrival; a further solve takes only a pivot or two
+    AGAIN = 5  # An arrival gets another step if its last cut gained so many times the threshold.
+    STRETCH = 64  # the fewest arrivals for a worker, each of which starts from a basis that is far off
     NEIGHBOURS = 32  # the newest duals, against which another of the same batch is checked
 
 
@@ -28,31 +29,57 @@ cdef class Sweep(Job):
         self.trainer, self.most_workers = trainer, most_workers
         self.arrivals = Arrivals(~trainer.seed + (done << 32))
 
-    def run(self, int paths, sizes, thresholds, double seconds):
+    def follow(self, int paths, thresholds, double seconds):
         cdef Arena space = Arena()
-        cdef int stages = self.trainer.graph.count, most = max(paths, np.max(sizes))
+        cdef int stages = self.trainer.graph.count
+        cdef const double* least = NULL
+        if thresholds is not None:
+            least = space.view_floats(thresholds, 2 * stages)
+        gains = np.zeros((2, stages))
+        out = <double*>address(gains)
+        _make_clouds(self, paths)
+        _lay_out(self, space, paths, seconds)
+        with nogil:
+            for t in range(stages):
+                stage = self.trainer.graph.stages[t]
+                if least != NULL and t < stages - 1:
+                    out[t] = _make_cuts(self, PROBE, <GraphStage>stage, paths, least[t])
+                elif least != NULL or t < stages - 1:
+                    _begin(self, FOLLOW if least == NULL else PROBE, <GraphStage>stage, paths, 0)
+                    self.trainer.pool.run(self, self.workers, True)
+                    _finish(self, <GraphStage>stage)
+                if least != NULL and t:
+                    out[stages + t] = _mean(self, self.misses)
+                if t == stages - 1 or not _fill_cloud(self, <GraphStage>stage):
+                    break
+                self.reached = t + 1
+        gains[:, self.reached + 1 :] = INFINITY
+        return gains, self.added
+
+    def run(self, sizes, thresholds, double seconds):
+        cdef Arena space = Arena()
+        cdef int stages = self.trainer.graph.count, most = np.max(sizes)
         counts = space.view_indices(sizes, 2 * stages, 1, most + 1)
         least = space.view_floats(thresholds, 2 * stages)
         gains = np.zeros((2, stages))
         out = <double*>address(gains)
-        _lay_out(self, space, paths, most)
-        self.trainer.pool.stop.arm(seconds)
+        _lay_out(self, space, most, seconds)
         with nogil:
-            reached = _follow(self, paths)
-            for t in range(reached, -1, -1):
+            for t in range(self.reached, -1, -1):
                 stage = self.trainer.graph.stages[t]
                 if t < stages - 1:
-                    out[t] = _make_cuts(self, <GraphStage>stage, counts[t], least[t])
+                    out[t] = _make_cuts(self, CUT, <GraphStage>stage, counts[t], least[t])
+                    self.trainer.retire_cuts(<GraphStage>stage, 0)
                 if t:
                     place = stages + t
                     out[place] = _store_duals(self, <GraphStage>stage, counts[place], least[place])
-        gains[:, reached + 1 :] = INFINITY
+        gains[:, self.reached + 1 :] = INFINITY
         return gains, self.added
 
     cdef int do(self, int item, int thread) except -1 nogil:
         generator, stages = self.trainer.generators[item], self.trainer.graph.stages + self.stage
         place, worker = self.next[item], <void*>(<CutGenerator>generator).worker
-        if self.task != CUT:
+        if self.task == FOLLOW or self.task == STORE or self.stage == self.trainer.graph.count - 1:
             for place in range(self.next[item], self.end[item]):
                 _solve(self, <WorkerState>worker, <GraphStage>stages[0], place)
         elif place < self.end[item] and _solve(self, <WorkerState>worker, <GraphStage>stages[0], place):
@@ -63,18 +90,26 @@ cdef class Sweep(Job):
         return 0
 
 
-cdef int _lay_out(Sweep self, Arena space, int paths, int most) except -1:
+cdef int _make_clouds(Sweep self, int paths) except -1:
     cdef GraphStage stage
-    self.added, self.stride = 0, self.trainer.graph.widest_state
-    self.clouds = <Cloud*>space.raw(self.trainer.graph.count * sizeof(Cloud))
+    space = self.cloud_space = Arena()
+    self.clouds, self.reached = <Cloud*>space.raw(self.trainer.graph.count * sizeof(Cloud)), 0
     for stage in self.trainer.graph.stage_list:
         states = space.floats(<Py_ssize_t>paths * stage.incoming)
         self.clouds[stage.index] = Cloud(0, space.ints(paths), states, space.floats(paths))
-        self.stride = max(self.stride, 2 * stage.widest_dual)
     self.clouds.count, self.clouds.weights[0], stage = 1, 1, self.trainer.graph.stage_list[0]
     memcpy(self.clouds.states, self.trainer.graph.initial, stage.incoming * sizeof(double))
-    self.nodes, self.gains = space.ints(most), space.floats(most)
+    return 0
+
+
+cdef int _lay_out(Sweep self, Arena space, int most, double seconds) except -1:
+    cdef GraphStage stage
+    self.added, self.stride = 0, self.trainer.graph.widest_state
+    for stage in self.trainer.graph.stage_list:
+        self.stride = max(self.stride, 2 * stage.widest_dual)
+    self.nodes, self.gains, self.misses = space.ints(most), space.floats(most), space.floats(most)
     self.results = <double*>space.raw(most * self.stride * sizeof(double))
+    self.trainer.pool.stop.arm(seconds)
     return self.trainer.use_workers(_workers(self, most))
 
 
@@ -102,14 +137,18 @@ cdef int _begin(Sweep self, Task task, GraphStage stage, int count, double thres
     return 0
 
 
-cdef double _finish(Sweep self, GraphStage stage) noexcept nogil:
-    """The batch's mean gain."""
+cdef double _mean(Sweep self, const double* gains) noexcept nogil:
     cdef double total = 0
     for place in range(self.arrivals.count):
-        stage.has_failed |= self.nodes[place] < 0
-        gain = self.gains[place] if self.nodes[place] >= 0 else INFINITY
-        total += self.arrivals.sample[place].weight * gain
+        total += self.arrivals.sample[place].weight * (gains[place] if self.nodes[place] >= 0 else INFINITY)
     return total
+
+
+cdef double _finish(Sweep self, GraphStage stage) noexcept nogil:
+    """The batch's mean gain."""
+    for place in range(self.arrivals.count):
+        stage.has_failed |= self.nodes[place] < 0
+    return _mean(self, self.gains)
 
 
 cdef int _solve(Sweep self, WorkerState worker, GraphStage stage, int place) except -1 nogil:
@@ -121,38 +160,32 @@ cdef int _solve(Sweep self, WorkerState worker, GraphStage stage, int place) exc
         return 0
     self.nodes[place] = stage.node_of[arrival.outcome]
     if self.task == STORE:
-        _measure_dual(self, worker, <NodeSolver>worker.last, place)
+        self.gains[place] = _measure_dual(self, worker, <NodeSolver>worker.last, place)
     else:
+        if self.task == PROBE:
+            self.misses[place] = _measure_dual(self, worker, <NodeSolver>worker.last, place)
         (<NodeSolver>worker.last).write_columns(_result(self, place), stage.states)
     return 1
 
 
-cdef int _follow(Sweep self, int paths) except -1 nogil:
-    """Fill the clouds, and return the last stage that some path reaches."""
-    for t in range(self.trainer.graph.count - 1):
-        stage, cloud = self.trainer.graph.stages[t], self.clouds + t + 1
-        states = (<GraphStage>stage).states
-        _begin(self, FOLLOW, <GraphStage>stage, paths, 0)
-        self.trainer.pool.run(self, self.workers, True)
-        _finish(self, <GraphStage>stage)
-        for place in range(self.arrivals.count):
-            if self.nodes[place] >= 0:
-                cloud.nodes[cloud.count] = self.nodes[place]
-                cloud.weights[cloud.count] = self.arrivals.sample[place].weight
-                point = cloud.states + <Py_ssize_t>cloud.count * states
-                memcpy(point, _result(self, place), states * sizeof(double))
-                cloud.count += 1
-        if not cloud.count:
-            return t
-    return self.trainer.graph.count - 1
+cdef int _fill_cloud(Sweep self, GraphStage stage) noexcept nogil:
+    """Pass the batch's decisions on to the next stage, and count them."""
+    cloud = self.clouds + stage.index + 1
+    for place in range(self.arrivals.count):
+        if self.nodes[place] >= 0:
+            cloud.nodes[cloud.count] = self.nodes[place]
+            cloud.weights[cloud.count] = self.arrivals.sample[place].weight
+            point = cloud.states + <Py_ssize_t>cloud.count * stage.states
+            memcpy(point, _result(self, place), stage.states * sizeof(double))
+            cloud.count += 1
+    return cloud.count
 
 
-cdef double _make_cuts(Sweep self, GraphStage stage, int count, double threshold) except? -1 nogil:
+cdef double _make_cuts(Sweep self, Task task, GraphStage stage, int count, double threshold) except? -1 nogil:
     cdef int busy = 1
-    self.trainer.retire_cuts(stage, 0)
-    _begin(self, CUT, stage, count, threshold)
+    _begin(self, task, stage, count, threshold)
     # Where there are few ways to arrive, each takes the steps that the others would have had.
-    most_steps = <int>STEPS * count // self.arrivals.count
+    most_steps = <int>STEPS * count // self.arrivals.count if task == CUT else 1
     while busy:
         self.trainer.pool.run(self, self.workers, True)
         busy = 0
@@ -177,9 +210,9 @@ cdef int _commit(Sweep self, GraphStage stage, int worker, int most_steps) excep
         self.added += added
         # An arrival that will come again, such as the first stage's, is left with its last gain.
         if not self.steps[worker] or self.arrivals.is_whole:
-            self.gains[place] = gain
+            self.gains[place] = gain if self.task == PROBE else max(gain, 0.0)
     self.steps[worker] += 1
-    if not added or gain <= least or self.steps[worker] >= most_steps:
+    if not added or gain <= <int>AGAIN * least or self.steps[worker] >= most_steps:
         self.next[worker], self.steps[worker] = place + 1, 0
     return 0
 
@@ -199,7 +232,7 @@ cdef double _store_duals(Sweep self, GraphStage stage, int count, double thresho
     return _finish(self, stage)
 
 
-cdef int _measure_dual(Sweep self, WorkerState worker, NodeSolver solver, int place) except -1 nogil:
+cdef double _measure_dual(Sweep self, WorkerState worker, NodeSolver solver, int place) except? -1 nogil:
     if not (solver.node.duals.is_kept and solver.node.is_bounded):
         return 0
     dual, width = _result(self, place), solver.node.duals.width
@@ -207,8 +240,7 @@ cdef int _measure_dual(Sweep self, WorkerState worker, NodeSolver solver, int pl
     memset(dual + width, 0, width * sizeof(double))
     memcpy(dual + width, solver.terms, solver.node.duals.terms * sizeof(double))
     known = solver.node.duals.height(worker.context, dual + width, solver.value - _threshold(self, place))
-    self.gains[place] = max(solver.value - known, 0.0)
-    return 0
+    return max(solver.value - known, 0.0) if known > -INFINITY or self.task == STORE else 0
 
 
 cdef int _offer_dual(Sweep self, DualPool pool, int place) except -1 nogil:

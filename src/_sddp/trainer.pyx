@@ -150,7 +150,7 @@ cdef int _cut_stage(Trainer self, GraphStage before, GraphStage stage, PassResul
                 added = (<CutGenerator>self.generators[item]).commit(before, stage, parent, state, 0, &gain)
                 self.graph.edition += added
                 progress.added += added
-                total, count = total + gain, count + 1
+                total, count = total + max(gain, 0.0), count + 1
         for node in range(stage.count):
             (<Subproblem>stage.nodes[node]).duals.tick()
         self.first += batch

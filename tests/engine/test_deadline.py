@@ -34,7 +34,7 @@ def test_the_search_for_a_first_bound_gets_the_deadline(monkeypatch):
     allowed = []
 
     def never_bounded(self, target, trials, seconds, **options):
-        allowed.append(seconds)
+        allowed.append(seconds())
         if len(allowed) == 3:
             raise Halt
         return Pass(-math.inf, math.inf, 1, 1)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import wealth
+from _sddp.sweep import Sweep
 from markets import sector_market
 from programs import inventory, policy_value
 from wealth.sddp._solve import gap, passes
@@ -42,6 +43,16 @@ def test_a_bound_from_many_outcomes_lies_just_below_its_policys_value(sweeps):
     run = solver.train(Stopping(gap=3e-4))
     assert len(sweeps) > 2
     assert run.bound - 1e-8 <= policy_value(solver, program) <= run.bound * (1 + 4e-4)
+
+
+@pytest.mark.parametrize("iterations", [3, 10])
+def test_probes_that_keep_no_cut_measure_the_policys_excess_over_its_bound(iterations):
+    program = inventory(np.random.default_rng(2).gamma(4, 0.25, (60, 4)), stages=3, products=4)
+    solver = Solver(program, threads=1)
+    bound = solver.train(Stopping(gap=None, max_iterations=iterations)).bound
+    residuals, added = Sweep(solver._engine.trainer, 0, 1).follow(3000, np.full((2, 3), 1e9), np.inf)
+    assert added == 0
+    assert residuals.sum() == pytest.approx(policy_value(solver, program) - bound, rel=0.05)
 
 
 @pytest.mark.parametrize("threads", [2, 5])

@@ -131,7 +131,7 @@ class Run:
         """Make cuts, where the last look found them wanting or else along new paths."""
         trials, self._gap, self._trials = self._trials, math.nan, None
         self._value, gain, added, paths, self._is_sweep = self._passes.run(
-            self._target(), trials, self._seconds(), exact=self._examiner.is_exact
+            self._target(), trials, self._seconds, exact=self._examiner.is_exact
         )
         self._has_scouting_paid = trials is not None and self._value > self.best + (self._target() or 0) / 4
         self.best = max(self.best, self._value)

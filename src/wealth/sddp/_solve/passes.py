@@ -1,6 +1,7 @@
 """The passes that make cuts: how many paths each takes, at which states, and how exactly."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -54,7 +55,9 @@ class Passes:
         wanted = max(2, self._paths * _LONG_RUN_PATH_SHARE) if is_long else max(1, self._paths * _PATH_SHARE)
         return min(2 ** int(math.log2(wanted)), self._most_paths)
 
-    def run(self, target: float | None, trials: Trials | None, seconds: float, *, exact: bool) -> Pass:
+    def run(
+        self, target: float | None, trials: Trials | None, seconds: Callable[[], float], *, exact: bool
+    ) -> Pass:
         """Make cuts at `trials`, or else along new paths.
 
         `target` is the gap asked for, in the objective's units. If `exact`, every outcome that follows
@@ -65,12 +68,12 @@ class Passes:
         tolerance = (target or 0.0) / (20 * self._stages)
         if trials is not None:
             tolerance = -math.inf if exact else tolerance / 10
-            done = Pass(*self._engine.improve(*trials, width, tolerance, seconds), trials.nodes.shape[1])
+            done = Pass(*self._engine.improve(*trials, width, tolerance, seconds()), trials.nodes.shape[1])
         elif target and not exact and (sweeps := self._due_sweeps(target)):
             gain, added, paths = sweeps.run(target, seconds)
             done = Pass(self.first_value(math.inf), gain, added, paths, is_sweep=True)
         else:
-            done = Pass(*self._engine.iterate(width, tolerance, seconds), width)
+            done = Pass(*self._engine.iterate(width, tolerance, seconds()), width)
         self._values.append(done.value if done.gain < math.inf else -math.inf)
         return done
 
