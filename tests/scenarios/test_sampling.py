@@ -10,6 +10,7 @@ from scipy import optimize, stats
 import wealth
 from histories import brownian, prices_from
 from wealth.scenarios import points
+from wealth.scenarios.least_cvar import least_cvar
 from wealth.scenarios.moments import principal_root
 from wealth.scenarios.probes import choose_probes
 from wealth.scenarios.targets import Lognormal, Sampled
@@ -72,6 +73,29 @@ def test_the_first_probes_span_the_efficient_frontier(seed):
     np.testing.assert_allclose(risks[::3], [least_risk(mean) for mean in frontier[::3] @ expected], rtol=0.02)
     assert risks[-1] == pytest.approx(least_risk(-1), rel=0.01)
     assert frontier[0] @ expected == pytest.approx(expected.max(), rel=0.01)
+
+
+def test_the_rough_optimiser_comes_close_to_the_linear_programs():
+    rng = np.random.default_rng(0)
+    expected, covariance = random_market(rng, 12, 1.0)
+    probes, deviation = choose_probes(expected[None], covariance, rng), np.sqrt(covariance.diagonal())
+    losses = points.whiten(rng.standard_normal((200, 12))) @ principal_root(covariance) / deviation
+    start, premiums = probes.weights[: probes.efficient : 5] * deviation, probes.premiums[::5] / deviation
+    for amounts, premium in zip(least_cvar(losses, start, premiums, 0.05), premiums, strict=True):
+        exact = optimize.linprog(
+            np.r_[np.zeros(12), 1, np.full(200, 0.1)],
+            np.c_[losses, -np.ones(200), -np.eye(200)],
+            np.zeros(200),
+            [np.r_[premium, np.zeros(201)]],
+            [premium @ amounts],
+        )
+        assert np.sort(losses @ amounts)[-10:].mean() == pytest.approx(exact.fun, rel=0.01)
+
+
+@pytest.mark.parametrize("confidence", [0.5, 0.7, 0.9])
+def test_taking_back_the_optimisers_luck_leaves_the_shape_of_the_distribution(confidence):
+    tree = wealth.GBM().fit(wealth.sample_prices()).sample(1, scenarios=256, confidence=confidence)
+    assert abs(stats.skew(np.log1p(tree.returns[0]).mean(axis=1))) < 0.3
 
 
 def test_a_tree_depends_on_neither_earlier_samples_nor_the_order_of_the_columns():

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.stats import norm
+from scipy.stats import norm, qmc
 
 import wealth
 from histories import prices_from, switching
@@ -15,25 +15,44 @@ MODEL = Model(MaxWealth(), [CVaRLimit(0.10)])
 def true_cvar(market, weights):
     """From the fitted moments alone, with none of the package's sampling or risk code."""
     covariance = market.covariance.to_numpy() / 12
-    mean = np.log1p(market.expected_returns) / 12 - covariance.diagonal() / 2
-    losses = -np.expm1(np.random.default_rng(1).multivariate_normal(mean, covariance, 200_000)) @ weights
-    return np.sort(losses, axis=0)[-10_000:].mean(axis=0)
+    mean = np.log1p(market.expected_returns.to_numpy()) / 12 - covariance.diagonal() / 2
+    scores = norm.ppf(qmc.Sobol(len(mean), seed=1).random_base2(16))
+    values, vectors = np.linalg.eigh(covariance)
+    root = (vectors * np.sqrt(values))[:, ::-1] @ np.linalg.inv(np.linalg.cholesky(np.cov(scores.T)))
+    losses = -weights.T @ np.expm1(mean + scores @ root.T).T
+    return np.sort(losses)[..., -round(0.05 * len(scores)) :].mean(axis=-1)
 
 
 @pytest.mark.parametrize("shrink", [True, False])
 def test_the_default_tree_keeps_its_promise_on_48_stocks(shared, shrink):
     market = wealth.GBM(shrink=shrink).fit(wealth.read_prices(shared / "data/b3/prices.csv"))
-    weights = [wealth.solve(MODEL, market.sample(1, seed=seed)).weights for seed in range(3)]
+    weights = [wealth.solve(MODEL, market.sample(1, seed=seed)).weights for seed in range(12)]
     truth = true_cvar(market, np.array(weights).T)
     assert truth.max() <= 0.103
     assert truth.mean() == pytest.approx(0.10, rel=0.01)
 
 
-def test_the_promise_holds_for_the_widest_portfolios_which_a_tight_limit_with_cash_brings():
-    market = wealth.GBM().fit(wealth.sample_prices())
-    model = Model(MaxWealth(), [CVaRLimit(0.05)], cash_rate=0)
-    weights = [wealth.solve(model, market.sample(1, seed=seed)).weights.iloc[:20] for seed in range(8)]
-    assert true_cvar(market, np.array(weights).T).mean() == pytest.approx(0.05, rel=0.015)
+def alike_stocks():
+    """Forty with similar merits, so that an optimiser holds many and has much luck to find."""
+    rng = np.random.default_rng(0)
+    moves = 0.009 * rng.standard_normal((1500, 1)) * rng.uniform(0.5, 1.3, 40) + 4e-4
+    moves += rng.standard_normal((1500, 40)) * rng.uniform(0.008, 0.02, 40)
+    return pd.DataFrame(np.exp(moves.cumsum(axis=0)), pd.bdate_range("2015-01-01", periods=1500))
+
+
+@pytest.mark.parametrize("prices", [wealth.sample_prices, alike_stocks])
+def test_the_true_cvar_is_within_one_per_cent_of_the_limit_on_either_side(prices):
+    market = wealth.GBM().fit(prices())
+    trees, assets = [market.sample(1, seed=seed) for seed in range(16)], len(market.assets)
+    least = wealth.solve(Model(wealth.MinRisk()), trees[0]).weights.to_numpy()
+    least = float(true_cvar(market, least))
+    cases = [(0.5 * least, 0.0), (1.02 * least, None), (1.4 * least, None)]
+    models = [Model(MaxWealth(), [CVaRLimit(limit)], cash_rate=rate) for limit, rate in cases]
+    weights = [
+        wealth.solve(model, tree, relax=True).weights.iloc[:assets] for model in models for tree in trees
+    ]
+    truth = true_cvar(market, np.array(weights).T).reshape(len(cases), -1)
+    np.testing.assert_allclose(truth.mean(axis=1), [limit for limit, _ in cases], rtol=0.01)
 
 
 def test_thirty_plain_scenarios_do_not_and_validate_says_so():

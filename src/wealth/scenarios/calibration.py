@@ -3,24 +3,25 @@
 An optimiser seeks out whatever luck a sample has in its tail. Matching moments does not remove that luck,
 so the scenarios are also moved until a set of probe portfolios has the right loss quantiles, and until, for
 portfolios on the efficient frontier, each asset has the right mean in the portfolio's tail. That mean is
-the gradient of CVaR: where it is right, the optimiser has no false direction to move in.
+the gradient of CVaR: where it is right, the optimiser has no false direction to move in. What luck
+it still finds is measured and taken back by `without_advantage`.
 """
 
 import numpy as np
 
 from wealth._util.arrays import Floats, Ints
-from wealth.scenarios.points import whiten
+from wealth.scenarios.advantage import without_advantage
+from wealth.scenarios.points import single, whiten
 from wealth.scenarios.probes import Probes, choose_probes
 from wealth.scenarios.targets import Tails, Target, tail_weights
 
-_ROUNDS = 6
-_MOMENTUM = 0.5
-_QUANTILE_DAMPING = 0.5
-_GRADIENT_DAMPING = 1.0
-# Measured with bench/scenario_truth.py: the share by which an optimiser still understates a CVaR, for each
-# asset that it holds per scenario in the tail, beyond the first few.
-_OPTIMISM, _HARMLESS, _MOST_OPTIMISM = 0.06, 0.3, 0.15
+_ROUNDS = 4
+_MOMENTUM = 0.6
+_QUANTILE_DAMPING = 0.25
+_GRADIENT_DAMPING = 0.5
 _HELD = 0.002
+_TAILS_CROWDED = 2  # how far beyond a tail's edge scenarios are drawn towards it
+_PULL, _MOST_PULL = 3, 1.5  # for each asset held per scenario in the tail; over 1, as the rounds are damped
 _MOST_MOVED = 2**14  # more scenarios have good tails by themselves
 _MOST_TAGGED = 4096
 
@@ -39,8 +40,9 @@ def calibrate(scores: Floats, target: Target, tail: float, tilts: Floats, rng: n
         drift = mean[risky] + covariance.diagonal() / 2
         probes = choose_probes(np.expm1(drift + tilts[:, risky]), covariance, rng)
         slices = int(np.ceil(count * min(max(0.25, 2 * tail), 1)))
-        tails = _deepened(target.tails(probes, count, slices, tail), probes, np.exp(drift), count, tail)
+        tails = _crowded(target.tails(probes, count, slices, tail), probes, count * tail)
         scores = _match_tails(whiten(scores), mean[risky], root[:, risky], probes, tails, tail)
+        scores = without_advantage(scores, target, probes, tail)
     scores = whiten(scores)
     deviations = scores @ root
     spread = deviations.std(axis=0)
@@ -48,21 +50,18 @@ def calibrate(scores: Floats, target: Target, tail: float, tilts: Floats, rng: n
     return mean + deviations * np.divide(wanted, spread, out=np.zeros_like(spread), where=spread > 0)
 
 
-def _deepened(tails: Tails, probes: Probes, expected: Floats, count: int, tail: float) -> Tails:
-    """Tails with the optimiser's advantage added to them.
+def _crowded(tails: Tails, probes: Probes, in_tail: float) -> Tails:
+    """Tails with the scenarios just outside them drawn towards their edge, which leaves each CVaR as it is.
 
-    A CVaR over few scenarios is flat around the true optimum, and the optimiser settles at the edge of the
-    flat part, where the true risk is higher. That part is wider, the more assets the portfolio holds.
+    A portfolio's CVaR is flat until another scenario enters its tail, and an optimiser drifts across the flat
+    part. To stop it takes about as many scenarios near the edge as the portfolio holds assets.
     """
-    crowding = np.count_nonzero(probes.weights > _HELD, axis=1)[:, None] / (count * tail)
-    extra = np.clip(_OPTIMISM * (crowding - _HARMLESS), 0, _MOST_OPTIMISM)
-    extra[probes.optimised :] = 0
-    by_rank = tail_weights(count, tail)[: tails.quantiles.shape[1]]
-    quantiles, worst = tails.quantiles.copy(), tails.quantiles[:, : len(by_rank)]
-    quantiles[:, : len(by_rank)] *= (worst / (probes.weights @ expected)[:, None]) ** (
-        extra * by_rank / by_rank[0]
-    )
-    return Tails(quantiles, tails.scores * (1 + extra[: probes.efficient]))
+    quantiles, edge = tails.quantiles.copy(), int(in_tail)
+    free = (probes.weights[: probes.efficient] > _HELD).sum(axis=1, keepdims=True) - 1
+    outside = quantiles[: probes.efficient, edge:]
+    nearness = np.maximum(1 - np.arange(outside.shape[1]) / (_TAILS_CROWDED * in_tail), 0)
+    outside -= np.minimum(_PULL * free / in_tail, _MOST_PULL) * nearness * (outside - outside[:, :1])
+    return Tails(quantiles, tails.scores)
 
 
 def _match_tails(
@@ -81,9 +80,9 @@ def _match_tails(
     ridge: Floats = _GRADIENT_DAMPING * (by_rank @ by_rank) * np.eye(efficient)
     # Returns are taken relative to the assets' medians, so that a steady asset's moves are not rounded away.
     medians = probes.weights * np.exp(mean)
-    weights, quantiles = _single(medians), _single(tails.quantiles - medians.sum(axis=1, keepdims=True))
-    points, loadings, wanted, to_logs = map(_single, (scores.T, root.T, tails.scores.T, 1 / tails.quantiles))
-    to_moves, by_rank, ridge, identity = map(_single, (to_moves, by_rank, ridge, np.eye(components)))
+    weights, quantiles = single(medians), single(tails.quantiles - medians.sum(axis=1, keepdims=True))
+    points, loadings, wanted, to_logs = map(single, (scores.T, root.T, tails.scores.T, 1 / tails.quantiles))
+    to_moves, by_rank, ridge, identity = map(single, (to_moves, by_rank, ridge, np.eye(components)))
     before = points
     for _ in range(_ROUNDS):
         points, before = points + _MOMENTUM * (points - before), points
@@ -98,10 +97,6 @@ def _match_tails(
         # One Newton step towards covariance I.
         points = (1.5 * identity - points @ points.T / (2 * count)) @ points
     return points.T.astype(np.float64)
-
-
-def _single(values: Floats) -> Floats:
-    return np.ascontiguousarray(values, dtype=np.float32)
 
 
 def _worst(outcomes: Floats, count: int) -> Ints:

@@ -94,3 +94,7 @@ def whiten(scores: Floats) -> Floats:
     values, vectors = np.linalg.eigh(covariance)
     kept = values > 1e-10
     return centred @ ((vectors[:, kept] / np.sqrt(values[kept])) @ vectors[:, kept].T)
+
+
+def single(values: Floats) -> Floats:
+    return np.ascontiguousarray(values, dtype=np.float32)

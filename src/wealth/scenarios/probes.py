@@ -7,21 +7,24 @@ import numpy as np
 from wealth._util.arrays import Floats
 
 _ON_FRONTIER = 16
-_NEARBY = 24
 _SCATTERED = 24
-_NOISE = 0.15  # on the Sharpe ratios behind a nearby probe, as a share of the highest
 _SPLITTING_STEPS = 16
+_HOPELESS = 0.4  # no luck makes up for a premium this far short; a lower one would only slow a search
 # The rates against which tangency portfolios are found, as distances below the highest expected return, in
 # units of the range of expected returns. The nearest gives the best asset, and the farthest the least risk.
 _DISTANCES = np.geomspace(0.02, 20, _ON_FRONTIER)[:, None]
 
 
 class Probes(NamedTuple):
-    """Long portfolios: first on the frontier, then near it, then anywhere."""
+    """Long portfolios: first on the frontier, then anywhere."""
 
     weights: Floats  # (probes, assets)
-    efficient: int  # how many are on the frontier
-    optimised: int  # how many are on it or near it
+    premiums: Floats  # (efficient, assets): each on the frontier has the least risk for its sum of these
+
+    @property
+    def efficient(self) -> int:
+        """How many are on the frontier."""
+        return len(self.premiums)
 
 
 def choose_probes(expected: Floats, covariance: Floats, rng: np.random.Generator) -> Probes:
@@ -32,18 +35,20 @@ def choose_probes(expected: Floats, covariance: Floats, rng: np.random.Generator
     behind /= behind.max(axis=1, keepdims=True) + 1e-12
     ratios = (_DISTANCES - behind[:, None]).reshape(-1, assets) / deviation
     ratios /= ratios.max(axis=1, keepdims=True)
-    nearby = ratios[np.arange(_NEARBY) * len(ratios) // _NEARBY]
-    nearby += _NOISE * rng.standard_normal(nearby.shape).clip(-3, 3)
-    risks = _tangency(correlation, np.vstack([ratios, nearby]))
-    frontiers = [
-        _evenly_spaced(risks[start : start + _ON_FRONTIER], correlation)
-        for start in range(0, len(ratios), _ON_FRONTIER)
-    ]
+    risks = _tangency(correlation, ratios)
+    spacing = np.zeros((len(ratios), len(ratios)))
+    for start in range(0, len(ratios), _ON_FRONTIER):
+        rows = slice(start, start + _ON_FRONTIER)
+        spacing[rows, rows] = _even_spacing(risks[rows], correlation)
+    frontier = spacing @ risks
+    # A portfolio is optimal if each asset that it holds earns its marginal risk, and no other earns more.
+    marginal = frontier @ correlation
+    premiums = np.where(frontier > 0, marginal, np.clip(spacing @ ratios, marginal - _HOPELESS, marginal))
     held = (assets ** np.linspace(0, 1, _SCATTERED)).round()[:, None]
     scattered = rng.exponential(size=(_SCATTERED, assets)) + 1
     scattered *= rng.random(scattered.shape).argsort(axis=1) < held
-    weights = np.vstack([np.vstack([*frontiers, risks[len(ratios) :]]) / deviation, scattered])
-    return Probes(weights / weights.sum(axis=1, keepdims=True), len(ratios), len(risks))
+    weights = np.vstack([frontier / deviation, scattered])
+    return Probes(weights / weights.sum(axis=1, keepdims=True), premiums * deviation)
 
 
 def _tangency(correlation: Floats, ratios: Floats) -> Floats:
@@ -61,12 +66,11 @@ def _tangency(correlation: Floats, ratios: Floats) -> Floats:
     return risks
 
 
-def _evenly_spaced(risks: Floats, correlation: Floats) -> Floats:
-    """As many portfolios along the same frontier, each as closely correlated with the next."""
-    risks = risks / np.sqrt(((risks @ correlation) * risks).sum(axis=1, keepdims=True).clip(1e-30))
-    steps = np.diff(risks, axis=0)
+def _even_spacing(risks: Floats, correlation: Floats) -> Floats:
+    """The mixes of a frontier's portfolios that give as many, each as closely correlated with the next."""
+    to_units = np.diag(1 / np.sqrt(((risks @ correlation) * risks).sum(axis=1).clip(1e-30)))
+    steps = np.diff(to_units @ risks, axis=0)
     lengths = np.sqrt(np.abs(((steps @ correlation) * steps).sum(axis=1))) + 1e-9
-    along = np.append(0, lengths.cumsum())
-    places = np.interp(np.linspace(0, along[-1], len(risks)), along, np.arange(len(risks)))
-    before = np.minimum(places.astype(np.intp), len(steps) - 1)
-    return risks[before] + (places - before)[:, None] * steps[before]
+    along, ranks = np.append(0, lengths.cumsum()), np.arange(len(risks))
+    places = np.interp(ranks * along[-1] / ranks[-1], along, ranks)
+    return np.maximum(1 - np.abs(places[:, None] - ranks), 0) @ to_units

@@ -11,7 +11,7 @@ from wealth.scenarios.moments import principal_root
 from wealth.scenarios.points import normal_strata
 from wealth.scenarios.probes import Probes
 
-_SOFT_EDGE = 1.0  # share of the tail over which a scenario fades out of it; a hard edge makes rounds cycle
+_SOFT_EDGE = 1.5  # share of the tail over which a scenario fades out of it; a hard edge makes rounds cycle
 _DRAWS_PER_SCENARIO = 8  # with fewer, the draws know little more about the tail than the scenarios do
 _PROBES_AT_ONCE = 24
 
@@ -111,7 +111,9 @@ class Sampled(Target):
                     means.append(by_rank @ self._draws.take(worst[np.argsort(outcomes[worst])], axis=0))
                 outcomes.partition(edges[-1] - 1)
                 quantiles.append(np.add.reduceat(np.sort(outcomes[: edges[-1]]), edges[:-1]))
-        return Tails(1 + np.array(quantiles) / np.diff(edges), self.scores(np.array(means)))
+        return Tails(
+            1 + np.array(quantiles) / np.diff(edges), self.scores(np.reshape(means, (-1, len(self.mean))))
+        )
 
 
 def tail_weights(count: int, tail: float) -> Floats:
