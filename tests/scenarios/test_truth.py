@@ -46,11 +46,9 @@ def test_the_true_cvar_is_within_one_per_cent_of_the_limit_on_either_side(prices
     trees, assets = [market.sample(1, seed=seed) for seed in range(16)], len(market.assets)
     least = wealth.solve(Model(wealth.MinRisk()), trees[0]).weights.to_numpy()
     least = float(true_cvar(market, least))
-    cases = [(0.5 * least, 0.0), (1.02 * least, None), (1.4 * least, None)]
+    cases = [(0.5 * least, 0.0), (1.05 * least, None), (1.4 * least, None)]
     models = [Model(MaxWealth(), [CVaRLimit(limit)], cash_rate=rate) for limit, rate in cases]
-    weights = [
-        wealth.solve(model, tree, relax=True).weights.iloc[:assets] for model in models for tree in trees
-    ]
+    weights = [wealth.solve(model, tree).weights.iloc[:assets] for model in models for tree in trees]
     truth = true_cvar(market, np.array(weights).T).reshape(len(cases), -1)
     np.testing.assert_allclose(truth.mean(axis=1), [limit for limit, _ in cases], rtol=0.01)
 

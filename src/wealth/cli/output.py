@@ -81,17 +81,22 @@ def print_table(
         columns.append((_shown(cell(label, "g")), texts, numeric))
 
     grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    narrowest = 0
+    narrowest = widest = 0
     for place, (header, cells, numeric) in enumerate(columns):
         pieces = header.split() + (cells if numeric or place == 0 else " ".join(cells).split())
         least = min(max(map(cell_len, pieces), default=1), 24)
         narrowest += least + 2
         if numeric and len(columns) > 3:  # a long header wraps, rather than spread the figures apart
             header = textwrap.fill(header, max(least, _HEADER_WIDTH), break_long_words=False)
+        widest += max(map(cell_len, [*header.split("\n"), *cells])) + 2
         grid.add_column(
             Text(header), justify="right" if numeric else "left", overflow="fold", min_width=least
         )
-    for row in zip(*(cells for _, cells, _ in columns), strict=True):
+    rows = list(zip(*(cells for _, cells, _ in columns), strict=True))
+    if rows and widest <= _columns():
+        # No cell will wrap, and one row of tall cells is laid out in a third of the time.
+        rows = [tuple("\n".join(cells) for _, cells, _ in columns)]
+    for row in rows:
         grid.add_row(*map(Text, row))
     if title is not None:
         heading(title)

@@ -126,7 +126,7 @@ def _bad_draws(kept: Floats, in_tail: int, floor_loss: float) -> Floats:
     pilot = kept[:, :_PILOT]
     rank = min(int(1.5 * pilot.shape[1] * in_tail / kept.shape[1]) + 10, pilot.shape[1] - 1)
     is_bad = kept <= np.fmax(np.partition(pilot, rank, axis=1)[:, [rank]], 1 - floor_loss)
-    is_enough = np.count_nonzero(is_bad, axis=1).min() >= in_tail
+    is_enough = min(map(np.count_nonzero, is_bad)) >= in_tail
     return 1 - (kept.compress(is_bad.any(axis=0), axis=1) if is_enough else kept)
 
 
@@ -137,25 +137,24 @@ def _error(by_portfolio: Floats, by_draw: Floats, draws: int) -> float:
 
 
 def _risk_row(regimes: list[_Risk], limit: float, floor: float) -> dict[str, float | bool]:
-    risks = pd.DataFrame(regimes or [_Risk(1, *[np.nan] * 6)])
-    shares = risks["paths"] / risks["paths"].sum()
+    paths, promised, delivered, errors, worst, breaches, breaches_errors = np.array(
+        regimes or [_Risk(1, *[np.nan] * 6)]
+    ).T
+    shares = paths / paths.sum()
 
-    def mean(column: str) -> float:
-        return float(shares @ risks[column])
-
-    def error(values: pd.Series, errors: str) -> float:
-        between = shares @ (values - shares @ values) ** 2 / risks["paths"].sum()
-        return float(np.sqrt(shares**2 @ risks[errors] ** 2 + between))
+    def error(values: Floats, own: Floats) -> float:
+        between = shares @ (values - shares @ values) ** 2 / paths.sum()
+        return float(np.sqrt(shares**2 @ own**2 + between))
 
     allowed = limit + _TOLERANCE * abs(limit) + _ROUNDING
     return {
         "limit": limit,
-        "promised CVaR": mean("promised"),
-        "delivered CVaR": mean("delivered"),
-        "CVaR error": error(risks["delivered"] - risks["promised"], "error"),
-        "worst CVaR": risks["worst"].max(),
-        "over limit": bool((risks["delivered"] - 2 * risks["error"] > allowed).any()),
+        "promised CVaR": float(shares @ promised),
+        "delivered CVaR": float(shares @ delivered),
+        "CVaR error": error(delivered - promised, errors),
+        "worst CVaR": worst.max(),
+        "over limit": bool((delivered - 2 * errors > allowed).any()),
         "floor": floor,
-        "floor breaches": np.nan if np.isnan(floor) else mean("breaches"),
-        "breaches error": np.nan if np.isnan(floor) else error(risks["breaches"], "breaches_error"),
+        "floor breaches": np.nan if np.isnan(floor) else float(shares @ breaches),
+        "breaches error": np.nan if np.isnan(floor) else error(breaches, breaches_errors),
     }

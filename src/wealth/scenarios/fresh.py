@@ -29,6 +29,7 @@ class FreshMarket:
             raise InputError(f"The market lacks {listed(missing)}: fit it on every asset of the plan.")
         self._market, self._sees_regimes = market, tree.regimes > 1 and tree.periods > 1
         self._columns = pd.Index(market.assets).get_indexer(pd.Index(tree.assets))
+        self._same_columns = market.assets == tree.assets
         stated = [period, tree.period, market.period if isinstance(market, ScenarioTree) else None]
         lengths = list(dict.fromkeys(length for length in stated if length is not None))
         if len(lengths) > 1:
@@ -51,9 +52,13 @@ class FreshMarket:
         if isinstance(self._market, ScenarioTree):
             periods = _through_tree(self._market, paths, rng)
         else:
-            periods = ((np.exp(logs), known) for logs, known in self._market._walk(paths, self._steps, rng))
+            walk = self._market._walk(paths, self._steps, rng)
+            periods = ((np.exp(logs, out=logs), known) for logs, known in walk)
         for date, (gross, regimes) in enumerate(periods):
-            yield gross.take(self._columns, axis=1), regimes * (self._sees_regimes and date > 0)
+            yield (
+                gross if self._same_columns else gross.take(self._columns, axis=1),
+                regimes * (self._sees_regimes and date > 0),
+            )
 
 
 def _regimes(market: Generator | ScenarioTree, date: int) -> int:

@@ -128,4 +128,6 @@ class GBM(Estimated):
         return self._log_returns(whiten(even_normals(count, len(self._root), rng)), steps)
 
     def _log_returns(self, shocks: Floats, steps: float) -> Floats:
-        return steps * self._moments.mean + shocks @ (np.sqrt(steps) * self._root)
+        log_returns = shocks @ (np.sqrt(steps) * self._root)
+        log_returns += steps * self._moments.mean
+        return log_returns

@@ -87,7 +87,7 @@ def _dated_table(prices: Any, returns: Any, wanted: tuple[str, ...] | None = Non
         )
     values = (frame.apply(pd.to_numeric) if others else frame).to_numpy(dtype=np.float64, na_value=np.nan)
     present = ~np.isnan(values)
-    table = pd.DataFrame(values, index=_as_dates(frame.index), columns=frame.columns)
+    table = pd.DataFrame(values, index=_as_dates(frame.index), columns=frame.columns, copy=False)
     if not (rows := present.any(axis=1)).all():
         table = table[rows]
     _refuse(table, np.isinf(table.to_numpy()), "is not a finite number: put NaN for a value that is missing")
@@ -150,7 +150,7 @@ def _from_prices(prices: pd.DataFrame) -> pd.DataFrame:
     levels = prices.to_numpy()
     if np.isnan(levels).any():
         levels = prices.ffill(limit_area="inside").to_numpy()
-    moves = pd.DataFrame(np.diff(np.log(levels), axis=0), prices.index[1:], prices.columns)
+    moves = pd.DataFrame(np.diff(np.log(levels), axis=0), prices.index[1:], prices.columns, copy=False)
     if (
         len(moves) >= _SHORT_HISTORY
         and np.nanmin(levels, axis=0).max() <= 1.1

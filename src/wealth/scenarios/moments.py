@@ -64,7 +64,9 @@ def weighted_moments(returns: Floats, weights: Floats, *, shrink: bool) -> Momen
         observations = None
         if shrink:
             centred *= centred
-            kurtosis = np.median((weights @ centred**2 / overlap.diagonal())[risky] / deviation**4)
+            kurtosis = np.median(
+                (weights @ np.square(centred, out=centred) / overlap.diagonal())[risky] / deviation**4
+            )
             observations = np.maximum(overlap[block], 1) / max(kurtosis / 3, 1)
         covariance[block] = _correlation(products[block], squares[block], observations) * np.outer(
             deviation, deviation

@@ -83,7 +83,7 @@ def _daily_or_finer(dates: pd.DatetimeIndex) -> Frequency:
     shares = np.bincount(calendar % 7, minlength=7) / len(dates)
     every_day = bool(shares.min() > 0.08)
     days = _CALENDAR_DAYS if every_day else PERIODS_PER_YEAR["day"]
-    per_day = float(np.median(np.unique(calendar, return_counts=True)[1]))
+    per_day = 1.0 if np.diff(calendar).all() else float(np.median(np.unique(calendar, return_counts=True)[1]))
     if per_day == 1:
         return stated_frequency(days)
     return Frequency(f"1/{per_day:g} day", days * per_day, every_day)

@@ -94,7 +94,8 @@ def _account(opening: Ledger, rule: Rule, gross: Floats, flows: Floats) -> Accou
 
 
 def _equal_weights(setup: Setup, date: int) -> Floats:
-    members = np.isin(setup.terms.assets, setup.record.tradable(date))
+    members = np.zeros(len(setup.terms.assets))
+    members[setup.terms.risky] = setup.record.usable(date)
     return members / members.sum()
 
 

@@ -31,8 +31,8 @@ class Forecast(NamedTuple):
         """The tree's first `periods` periods."""
         if periods == self.tree.periods:
             return self.tree
-        branches = map(self.tree.branches, range(periods))
-        return ScenarioTree.from_branches(branches, assets=self.tree.assets, period=self.tree.period)
+        branches = [self.tree.branches(date) for date in range(periods)]
+        return ScenarioTree._of(branches, self.tree.assets, self.tree.period, market=None)
 
 
 @dataclass(frozen=True)

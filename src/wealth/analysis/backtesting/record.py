@@ -45,8 +45,9 @@ class PriceRecord:
     def since(self, first: int, date: int) -> pd.DataFrame:
         """`history(first)`, carried on to a later date."""
         rows, usable = slice(self._openings[first], self._rows[date] + 1), self.usable(first)
-        table = pd.DataFrame(self._levels[rows, usable], self.prices.index[rows], self.prices.columns[usable])
-        return table if self._priced[rows, usable].any(axis=1).all() else table.dropna(how="all")
+        columns = slice(None) if usable.all() else usable
+        table = self.prices.iloc[rows, columns]
+        return table if self._priced[rows, columns].any(axis=1).all() else table.dropna(how="all")
 
     def tradable(self, date: int) -> list[str]:
         """The assets with a recent price and enough history on `date`."""
@@ -83,12 +84,8 @@ class PriceRecord:
         return {}
 
     @cached_property
-    def _levels(self) -> Floats:
-        return self.prices.to_numpy()
-
-    @cached_property
     def _priced(self) -> Bools:
-        return ~np.isnan(self._levels)
+        return ~np.isnan(self.prices.to_numpy())
 
     @cached_property
     def _names(self) -> np.ndarray:
