@@ -64,9 +64,24 @@ def test_the_import_is_silent_and_light():
         "skfolio",
         "python_calamine",
         "wealth.cli",
+        "wealth.data",
+        "wealth.sddp._io",
         "_sddp",
     }
     assert python(f"import sys, wealth; print(*sorted({heavy} & sys.modules.keys()), end='')") == ""
+
+
+@pytest.mark.parametrize("package", ["wealth", "wealth.sddp"])
+def test_names_that_load_on_first_use_are_there_like_any_other(package):
+    code = f"""
+import {package} as package
+assert set(package.__all__) <= set(dir(package)) and not hasattr(package, "nothing")
+from {package} import *
+import wealth
+assert wealth.data.read_prices is wealth.read_prices
+print(*[name for name in package.__all__ if name not in globals()], end="")
+"""
+    assert python(code) == ""
 
 
 @pytest.mark.parametrize("ours_first", [True, False])

@@ -1,6 +1,9 @@
 """Multistage investment plans under CVaR limits, solved by stochastic dual dynamic programming."""
 
+from typing import TYPE_CHECKING
+
 from wealth import plots, sddp
+from wealth._util.lazy import on_first_use
 from wealth.analysis.backtesting.result import Backtest
 from wealth.analysis.backtesting.run import backtest
 from wealth.analysis.frontier import frontier
@@ -9,7 +12,6 @@ from wealth.analysis.stability import Stability, stability
 from wealth.analysis.study import Study, study
 from wealth.analysis.track_record import TrackRecord, track_record
 from wealth.analysis.withdrawal import SafeWithdrawal, max_withdrawal
-from wealth.data import read_holdings, read_prices, sample_index, sample_prices
 from wealth.errors import InfeasibleError, InputError, SolverError, WealthError, WealthWarning
 from wealth.models import (
     CashFlow,
@@ -48,6 +50,13 @@ from wealth.scenarios.stress import add_stress
 from wealth.scenarios.student import StudentT
 from wealth.scenarios.tree import ScenarioTree
 from wealth.sddp._solve.certificate import Certificate
+
+if TYPE_CHECKING:
+    from wealth.data import read_holdings, read_prices, sample_index, sample_prices
+else:
+    __getattr__, __dir__ = on_first_use(
+        __name__, {"data": ["read_holdings", "read_prices", "sample_index", "sample_prices"]}
+    )
 
 __all__ = [
     "GARCH",

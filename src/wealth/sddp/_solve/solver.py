@@ -15,7 +15,6 @@ from wealth._util.cores import usable_cores
 from wealth.errors import InputError, SolverError
 from wealth.sddp._program import Cuts, Program
 from wealth.sddp._solve.certificate import Certificate
-from wealth.sddp._solve.certifier import certify
 from wealth.sddp._solve.loop import Callback, Run
 from wealth.sddp._solve.paths import Outcomes
 from wealth.sddp._solve.shortcuts import Shortcuts, with_expanded_tails
@@ -98,6 +97,8 @@ class Solver:
 
     def certify(self, stopping: Stopping, bound: float | None = None) -> Certificate:
         """Bound the optimum from above with no sample, and compare that with `bound`, or the cuts' own."""
+        from wealth.sddp._solve.certifier import certify  # Few runs need it.
+
         with self._using_engine() as engine:
             return certify(engine, self._program, stopping, bound, self._new_engine)
 
