@@ -32,7 +32,7 @@ cdef class Arrivals(Arena):
     cdef int count, room
     cdef bint is_whole  # whether the sample has every way to arrive
     cdef Arrival* sample
-    cdef Arrival* candidates
+    cdef Arrival* candidates  # with as much room again, for sorting
 
     # Draw `count` arrivals from a cloud of the stage before, or take them all if there are no more.
     cdef int draw(self, GraphStage stage, const Cloud* cloud, int count) except -1 nogil

@@ -2,7 +2,7 @@
 
 cimport cython
 from libc.math cimport floor, sqrt
-from libc.stdlib cimport qsort
+from libc.string cimport memcpy
 
 from .draws cimport uniform
 from .subproblem cimport Subproblem
@@ -22,15 +22,17 @@ cdef class Arrivals(Arena):
     cdef int draw(self, GraphStage stage, const Cloud* cloud, int count) except -1 nogil:
         if count > self.room:
             self.sample = <Arrival*>self.grown(self.sample, 0, count * sizeof(Arrival))
-            self.candidates = <Arrival*>self.grown(self.candidates, 0, count * CANDIDATES * sizeof(Arrival))
+            size = 2 * count * CANDIDATES * sizeof(Arrival)
+            self.candidates = <Arrival*>self.grown(self.candidates, 0, size)
             self.room = count
         self.is_whole = <Py_ssize_t>cloud.count * stage.outcomes <= count
         if self.is_whole:
             self.count = _list_all(self.sample, stage, cloud)
-            _rank(self.sample, self.count, stage, cloud)
+            _rank(self.sample, self.count, stage, cloud, self.candidates)
         else:
-            _scatter(self, stage, cloud, count * <int>CANDIDATES)
-            _rank(self.candidates, count * <int>CANDIDATES, stage, cloud)
+            drawn = count * <int>CANDIDATES
+            _scatter(self, stage, cloud, drawn)
+            _rank(self.candidates, drawn, stage, cloud, self.candidates + drawn)
             _favour_tails(self, count)
         return 0
 
@@ -57,21 +59,31 @@ cdef void _scatter(Arrivals self, GraphStage stage, const Cloud* cloud, int coun
         self.candidates[place] = Arrival(0, cloud.weights[source] * weight, source, outcome)
 
 
-cdef int _compare(const void* first, const void* second) noexcept nogil:
-    one, other = <const Arrival*>first, <const Arrival*>second
-    if one.rank != other.rank:
-        return -1 if one.rank < other.rank else 1
-    return one.source - other.source or one.outcome - other.outcome
+cdef void _sort(Arrival* arrivals, int count, Arrival* spare) noexcept nogil:
+    """A merge sort by rank. Unlike `qsort` it is stable, and does not branch on a comparison."""
+    cdef int left = 0, half = count // 2, right = half
+    if count < 2:
+        return
+    _sort(arrivals, half, spare)
+    _sort(arrivals + half, count - half, spare)
+    while left < half and right < count:
+        takes_right = <int>(arrivals[right].rank < arrivals[left].rank)
+        spare[left + right - half] = arrivals[left + takes_right * (right - left)]
+        left, right = left + 1 - takes_right, right + takes_right
+    for place in range(left, half):
+        spare[place + right - half] = arrivals[place]
+    memcpy(arrivals, spare, right * sizeof(Arrival))
 
 
-cdef void _rank(Arrival* arrivals, int count, GraphStage stage, const Cloud* cloud) noexcept nogil:
+cdef void _rank(Arrival* arrivals, int count, GraphStage stage, const Cloud* cloud,
+                Arrival* spare) noexcept nogil:
     for place in range(count):
         outcome = arrivals[place].outcome
         state = cloud.states + <Py_ssize_t>arrivals[place].source * stage.incoming
         node = stage.nodes[stage.node_of[outcome]]
         rank = (<Subproblem>node).duals.typical_bound(state, outcome - (<Subproblem>node).first_outcome)
         arrivals[place].rank = rank if rank == rank else 0
-    qsort(arrivals, count, sizeof(Arrival), _compare)
+    _sort(arrivals, count, spare)
     _normalise(arrivals, count)
 
 

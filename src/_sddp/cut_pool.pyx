@@ -95,14 +95,12 @@ cdef double _highest_from(CutPool cuts, int first, const int* picks, const doubl
 
 cdef int _place_from(CutPool cuts, int serial) noexcept nogil:
     """The place of the first cut with at least this serial, or `count`."""
-    cdef int low = 0, high = min(cuts.count, serial)
-    while low < high:
-        middle = (low + high) // 2
-        if cuts.labels[middle].serial < serial:
-            low = middle + 1
-        else:
-            high = middle
-    return low
+    cdef int half, place = 0, left = min(cuts.count, serial) + 1
+    while left > 1:
+        half = left // 2
+        place += half * (cuts.labels[place + half - 1].serial < serial)
+        left -= half
+    return place
 
 
 cdef char* _find_highest(CutPool cuts, Context context) except NULL nogil:
@@ -130,7 +128,7 @@ cdef char* _find_highest(CutPool cuts, Context context) except NULL nogil:
 
 cdef int _enlarge(CutPool cuts) except -1 nogil:
     # Not a power of two, at which the rows would all fall in the same cache sets.
-    cdef Py_ssize_t old = cuts.capacity, new = 2 * old + 8
+    cdef Py_ssize_t old = cuts.capacity, new = padded(old + old // 3 + 1) | 8
     slopes = cuts.floats(cuts.states * new)
     for i in range(cuts.states if old else 0):
         memcpy(slopes + i * new, cuts.slopes + i * old, old * sizeof(double))

@@ -18,12 +18,10 @@ cdef inline double uniform(uint64_t* state) noexcept nogil:
 
 cdef inline int drawn(const double* cumulative, int count, double share) noexcept nogil:
     """The first place whose cumulative weight is above `share` of the total."""
-    cdef int middle, low = 0, high = count - 1
-    cdef double level = min(share, 1 - 1e-15) * cumulative[high]
-    while low < high:
-        middle = (low + high) // 2
-        if cumulative[middle] > level:
-            high = middle
-        else:
-            low = middle + 1
-    return low
+    cdef int half, place = 0
+    cdef double level = min(share, 1 - 1e-15) * cumulative[count - 1]
+    while count > 1:  # with no branch, since none could be predicted
+        half = count // 2
+        place += half * (cumulative[place + half - 1] <= level)
+        count -= half
+    return place

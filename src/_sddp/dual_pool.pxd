@@ -21,6 +21,10 @@ cdef class DualPool(Arena):
     cdef bint is_kept  # if not, the node's outcomes are all solved
     cdef int count, capacity, clock
     cdef bint is_sorted  # by the constant term, if that varies
+    # Where trading is free each dual is a line in one number, the sum of the terms, which is wealth. A pruned
+    # pool is then their upper envelope, on which each dual gives way to the next below that one's break.
+    cdef bint is_envelope
+    cdef float* breaks
     cdef double* stored  # (capacity, width)
     # The same, (terms, capacity). Single precision is enough to choose a dual, since any choice is valid.
     cdef float* by_term

@@ -1,16 +1,16 @@
 """Stored duals: lower bounds on a node's value that hold for every incoming state and outcome."""
 
 cimport cython
-from libc.math cimport INFINITY
+from libc.math cimport INFINITY, fabs
 from libc.stdlib cimport qsort
-from libc.string cimport memcpy, memset
+from libc.string cimport memcpy
 
 from .atomics cimport atomic_store
 from .dual_search cimport DualTable, HeldTerms, choose_duals, search_space
 from .kernels cimport combine, combine_singles, dot, largest_single, padded
 
 cdef enum:
-    FEW_OUTCOMES = 4  # quicker solved than estimated
+    FEW_OUTCOMES = 4  # quicker solved than estimated; `_write_bounds` needs at least so many
     ALWAYS_STORED = 32
     MOST_STORED = 2048
 
@@ -59,8 +59,8 @@ cdef class DualPool(Arena):
                    long long* owners) except -1 nogil:
         cdef HeldTerms held
         cdef DualTable table = DualTable(
-            self.count, self.capacity, self.is_sorted, self.by_term, self.typical, self.outcomes, self.length,
-            self.term_noise, self.rough_noise,
+            self.count, self.capacity, self.is_sorted, self.is_envelope, self.breaks, self.by_term,
+            self.typical, self.outcomes, self.length, self.term_noise, self.rough_noise,
         )
         if not self.count:
             return 0
@@ -125,7 +125,7 @@ cdef class DualPool(Arena):
                 if self.last_used[other] < self.last_used[place]:
                     place = other
         _write(self, place, dual, self.clock + 1)
-        self.is_sorted = False
+        self.is_sorted = self.is_envelope = False
         return 0
 
     cdef int prune(self) except -1 nogil:
@@ -137,7 +137,12 @@ cdef class DualPool(Arena):
             kept += self.last_used[place] >= self.clock
         if kept:
             used, self.last_used = self.last_used, self.ints(self.capacity)
+            self.is_envelope = _are_lines(self, keyed, kept)
+            for place in range(kept if self.is_envelope else 0):
+                keyed[place].key = -self.stored[<Py_ssize_t>keyed[place].place * self.width + 1]
             qsort(keyed, kept, sizeof(Keyed), _compare)
+            if self.is_envelope:
+                kept = _keep_envelope(self, keyed, kept)
             old, self.stored = self.stored, <double*>self.raw(self.capacity * size)
             for place in range(kept):
                 source = keyed[place].place
@@ -170,6 +175,36 @@ cdef int _compare(const void* first, const void* second) noexcept nogil:
     return (one.key > other.key) - (one.key < other.key) or one.place - other.place
 
 
+cdef bint _are_lines(DualPool pool, const Keyed* keyed, int count) noexcept nogil:
+    """Whether every term but the constant is noisy, and each dual weighs them all alike."""
+    for place in range(count):
+        dual = pool.stored + <Py_ssize_t>keyed[place].place * pool.width
+        for k in range(1, pool.terms):
+            if pool.term_noise[k] < 0 or fabs(dual[k] - dual[1]) > ROUNDING * fabs(dual[1]):
+                return False
+    return pool.terms > 1
+
+
+cdef int _keep_envelope(DualPool pool, Keyed* keyed, int count) except -1 nogil:
+    """Of lines in falling order of their slopes, keep those that are highest somewhere, and count them."""
+    cdef int size = 0
+    cdef double crossing = 0
+    pool.breaks = <float*>pool.grown(pool.breaks, 0, count * sizeof(float))
+    for line in range(count):
+        constant = pool.stored[<Py_ssize_t>keyed[line].place * pool.width]
+        while size:
+            lead = constant - pool.stored[<Py_ssize_t>keyed[size - 1].place * pool.width]
+            fall = keyed[line].key - keyed[size - 1].key
+            crossing = lead / fall if fall > 0 else INFINITY if lead > 0 else -INFINITY
+            if crossing < pool.breaks[size - 1]:
+                break
+            size -= 1
+        if crossing > -INFINITY or not size:
+            keyed[size], pool.breaks[size] = keyed[line], crossing if size else INFINITY
+            size += 1
+    return size
+
+
 cdef void* _find_terms(DualPool pool, Context context, const double* state, HeldTerms* held,
                        Py_ssize_t more) except NULL nogil:
     """Fill `held`, and return `more` bytes of scratch space."""
@@ -190,16 +225,23 @@ cdef void* _find_terms(DualPool pool, Context context, const double* state, Held
 cdef void _write_bounds(DualPool pool, const HeldTerms* held, const long long* owners,
                         double* values) noexcept nogil:
     cdef Py_ssize_t width = pool.width, outcomes = pool.outcomes
-    memset(values, 0, outcomes * sizeof(double))
-    for i in range(held.noisy):
-        weights, amount = pool.stored + held.places[i], held.amounts[i]
-        noise = pool.noise_by_kind + <Py_ssize_t>pool.term_noise[held.places[i]] * pool.length
-        for outcome in range(outcomes):
-            values[outcome] += weights[owners[outcome] * width] * amount * noise[outcome]
-    for i in range(held.quiet, width):
-        weights, amount = pool.stored + held.places[i], held.amounts[i]
-        for outcome in range(outcomes):
-            values[outcome] += weights[owners[outcome] * width] * amount
+    cdef const double* noise
+    cdef double[4] sums
+    cdef const double* duals[4]
+    # Four outcomes at a time, so that their sums stay in registers. The last four may overlap the others.
+    for block in range(0, outcomes, 4):
+        first = min(block, outcomes - 4)
+        for j in range(4):
+            sums[j], duals[j] = 0, pool.stored + owners[first + j] * width
+        for i in range(held.noisy):
+            place, amount = held.places[i], held.amounts[i]
+            noise = pool.noise_by_kind + <Py_ssize_t>pool.term_noise[place] * pool.length + first
+            for j in range(4):
+                sums[j] += duals[j][place] * amount * noise[j]
+        for i in range(held.quiet, width):
+            for j in range(4):
+                sums[j] += duals[j][held.places[i]] * held.amounts[i]
+        memcpy(values + first, sums, sizeof(sums))
 
 
 cdef void _write(DualPool pool, Py_ssize_t place, const double* dual, int last_used) noexcept nogil:

@@ -8,6 +8,8 @@ from .context cimport Context
 cdef struct DualTable:
     int count, capacity
     bint is_sorted  # by their constant terms
+    bint is_envelope
+    const float* breaks
     const float* by_term  # (terms, capacity)
     const double* typical  # (terms,)
     int outcomes, length

@@ -1,6 +1,5 @@
 """Chooses a stored dual for each outcome of a node."""
 
-from libc.math cimport INFINITY, fabs
 from libc.stdlib cimport abs
 from libc.string cimport memset
 
@@ -9,10 +8,8 @@ from .kernels cimport combine_singles, highest_planes, largest_single, padded
 cdef enum:
     BLOCK = 16  # outcomes that share a window of the pool, and the number of probes
     BUCKETS = 64
-    WORTH_ENVELOPE = 24  # duals
-    WORTH_WINDOWS = 128
+    WORTH_WINDOWS = 128  # duals
     MARGIN = 8  # duals on each side of a window, at least
-    SAMPLED = 8  # duals that show whether a pool values the noisy terms by their sum alone
 
 cdef float NO_DUAL = -1e30  # as a height. Unlike -inf, it stays a number when its last bits change.
 
@@ -31,19 +28,19 @@ cdef struct Scan:
 
 cdef Py_ssize_t search_space(const DualTable* table, int width) noexcept nogil:
     cdef Py_ssize_t pitch = table.length + <int>BLOCK
-    return (3 * padded(table.count) + 2 * width + (width + 2) * pitch) * sizeof(float)
+    return (padded(table.count) + 2 * width + (width + 2) * pitch) * sizeof(float)
 
 
 cdef void choose_duals(Context context, const DualTable* table, const HeldTerms* held, void* space,
                        long long* owners) noexcept nogil:
     cdef Scan scan = _lay_out(table, held, space)
     cdef int length = table.length
-    cdef bint is_long = table.is_sorted and length >= 4 * BLOCK
-    if is_long and table.count >= WORTH_ENVELOPE and _sees_one_number(table, held):
-        _search_envelope(&scan, scan.points + held.end * scan.pitch, owners)
-        context.spend(length * (6 + held.noisy / 4.0) + 4 * table.count)
+    if table.is_envelope:
+        _search_envelope(&scan, owners)
+        context.spend(length * (6 + held.noisy / 4.0))
         return
-    if is_long and table.count >= WORTH_WINDOWS:
+    _sum_quiet_terms(&scan)
+    if table.is_sorted and length >= 4 * BLOCK and table.count >= WORTH_WINDOWS:
         pairs = _scan_windows(&scan, owners)
     else:
         pairs = _scan_all(&scan, owners)
@@ -61,13 +58,17 @@ cdef Scan _lay_out(const DualTable* table, const HeldTerms* held, void* space) n
     scan.points = <float*>(scan.order + scan.pitch)
     for i in range(held.noisy):
         scan.weights[i], scan.kinds[i] = held.amounts[i], table.term_noise[held.places[i]]
+    return scan
+
+
+cdef void _sum_quiet_terms(Scan* scan) noexcept nogil:
+    table, held, room = scan.table, scan.held, padded(scan.table.count)
     for i in range(held.quiet, held.end):
         scan.weights[i] = held.amounts[i]
     combine_singles(scan.starts, NULL, table.by_term, table.capacity, held.places + held.quiet,
                     scan.weights + held.quiet, held.end - held.quiet, room)
     for place in range(table.count, room):
         scan.starts[place] = NO_DUAL
-    return scan
 
 
 cdef inline const float* _noise(const Scan* scan, int term) noexcept nogil:
@@ -98,50 +99,34 @@ cdef double _scan_all(Scan* scan, long long* owners) noexcept nogil:
     return pairs
 
 
-cdef bint _sees_one_number(const DualTable* table, const HeldTerms* held) noexcept nogil:
-    """Whether each dual is a line in the sum of the noisy terms, as it is in wealth where trading is free."""
-    if held.end - held.quiet != 1 or not held.noisy:
-        return False
-    for i in range(held.noisy):
-        if held.amounts[i] < 0:
-            return False
-    for sample in range(<int>SAMPLED):
-        weights = table.by_term + sample * (table.count - 1) // (<int>SAMPLED - 1)
-        first = weights[<Py_ssize_t>held.places[0] * table.capacity]
-        for i in range(1, held.noisy):
-            if fabs(weights[<Py_ssize_t>held.places[i] * table.capacity] - first) > 1e-6 * fabs(first):
-                return False
-    return True
-
-
-cdef void _search_envelope(Scan* scan, float* breaks, long long* owners) noexcept nogil:
-    """Find the lines' upper envelope from 0 up, and each outcome's place on it by bisection."""
-    cdef int size = 1, half, left, count = scan.table.count, outcomes = scan.table.outcomes
-    cdef float crossing = 0
-    lines, sums, places = <int*>breaks + padded(count), scan.points, scan.order
-    slopes = scan.table.by_term + <Py_ssize_t>scan.held.places[0] * scan.table.capacity
-    lines[0], breaks[0] = count - 1, -INFINITY
-    for line in range(count - 2, -1, -1):
-        if slopes[line] > slopes[lines[size - 1]]:
-            while True:
-                top = lines[size - 1]
-                crossing = (scan.starts[top] - scan.starts[line]) / (slopes[line] - slopes[top])
-                if size == 1 or crossing > breaks[size - 1]:
-                    break
-                size -= 1
-            lines[size], breaks[size] = line, crossing
-            size += 1
+cdef void _search_envelope(Scan* scan, long long* owners) noexcept nogil:
+    """Find each outcome's place among the breaks, by bisection."""
+    cdef int half, first, outcomes = scan.table.outcomes
+    breaks, sums, places = scan.table.breaks, scan.points, scan.order
     _sum_noise(scan, sums)
-    memset(places, 0, outcomes * sizeof(int))
+    for outcome in range(scan.table.length):
+        scan.points[scan.pitch + outcome] = -sums[outcome]
+    first = _piece(scan.table, largest_single(sums, scan.table.length))
+    left = _piece(scan.table, -largest_single(scan.points + scan.pitch, scan.table.length)) - first + 1
+    for outcome in range(outcomes):
+        places[outcome] = first
     # All outcomes take each step together, so that no step waits for the one before.
-    left = size
     while left > 1:
         half = left // 2
         for outcome in range(outcomes):
-            places[outcome] += half * (breaks[places[outcome] + half] <= sums[outcome])
+            places[outcome] += half * (sums[outcome] < breaks[places[outcome] + half])
         left -= half
     for outcome in range(outcomes):
-        owners[outcome] = lines[places[outcome]]
+        owners[outcome] = places[outcome]
+
+
+cdef inline int _piece(const DualTable* table, float total) noexcept nogil:
+    cdef int half, place = 0, left = table.count
+    while left > 1:
+        half = left // 2
+        place += half * (total < table.breaks[place + half])
+        left -= half
+    return place
 
 
 cdef void _order_outcomes(Scan* scan) noexcept nogil:

@@ -118,9 +118,11 @@ KERNEL(void, subtract_outer)(double *rows, ptrdiff_t stride, const double *weigh
 KERNEL(double, dot)(const double *left, const double *right, int length) {
     Double sum[2] = {D(set1)(0), D(set1)(0)};
     double parts[DOUBLES], total = 0;
-    for (int at = 0; at < length; at += 2 * DOUBLES) EACH(b, 2) {
+    int at = 0;
+    for (; at + 2 * DOUBLES <= length; at += 2 * DOUBLES) EACH(b, 2) {
         sum[b] = D_FMA(D(loadu)(left + at + b * DOUBLES), D(loadu)(right + at + b * DOUBLES), sum[b]);
     }
+    for (; at < length; at++) total += left[at] * right[at];
     D(storeu)(parts, D(add)(sum[0], sum[1]));
     EACH(k, DOUBLES) total += parts[k];
     return total;

@@ -24,6 +24,7 @@ cdef extern from "kernels.h" nogil:
     # rows[i] -= weights[i] * row
     void subtract_outer "CHOSEN(subtract_outer)"(
         double* rows, Py_ssize_t stride, const double* weights, int count, const double* row, int length)
+    # Any length.
     double dot "CHOSEN(dot)"(const double* left, const double* right, int length)
     # The sum of masses * max(values - level, 0).
     double mean_excess "CHOSEN(mean_excess)"(

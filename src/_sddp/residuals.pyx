@@ -1,10 +1,11 @@
 """Paths of the frozen policy, tilted to the extremes, and the values met along them."""
 
 cimport cython
-from libc.math cimport INFINITY, fabs, sqrt
+from libc.math cimport fabs, sqrt
 from libc.string cimport memcpy, memset
 
 from .arena cimport Arena, address
+from .kernels cimport dot
 from .node_solver cimport NodeSolver
 from .policy_graph cimport GraphStage
 from .subproblem cimport Subproblem
@@ -135,31 +136,29 @@ cdef inline bint _is_estimated(Subproblem node, bint is_thorough) noexcept nogil
 cdef int _bound_outcomes(Residuals self, WorkerState worker, GraphStage stage, int parent,
                          const double* state, bint is_thorough, Py_ssize_t step) except -1 nogil:
     """Value each outcome by the stored duals, or else by solving it; return 0 if one is infeasible."""
-    cdef double mean = 0
-    cdef int rewound = -1
     chances, values = stage.chances(parent), worker.outcomes.values
-    worker.outcomes.begin(stage)
+    memset(values, 0, stage.outcomes * sizeof(double))
     if not stage.index:  # No decision comes before it, so there is no residual.
-        memset(values, 0, stage.outcomes * sizeof(double))
         return 1
-    for outcome in range(stage.outcomes):
-        if chances[outcome] == 0:
-            continue
-        node = stage.nodes[stage.node_of[outcome]]
-        worker.context.tally.outcomes += 1
-        if values[outcome] == -INFINITY and _is_estimated(<Subproblem>node, is_thorough):
+    for index in range(stage.count):
+        node = stage.nodes[index]
+        first, count = (<Subproblem>node).first_outcome, (<Subproblem>node).outcomes
+        while count and chances[first] == 0:
+            first, count = first + 1, count - 1
+        worker.context.tally.outcomes += count
+        if count and _is_estimated(<Subproblem>node, is_thorough):
             worker.outcomes.estimate(<Subproblem>node, state)
-        elif values[outcome] == -INFINITY:
-            if rewound != (<Subproblem>node).index:
-                rewound = (<Subproblem>node).index
-                self.policy.rewind(worker, <Subproblem>node)
-            if not worker.solve(stage, outcome, state):
-                return 0
-            values[outcome] = (<NodeSolver>worker.last).value
-        mean += chances[outcome] * values[outcome]
-        if self.paths.most_outcomes:
-            self.paths.bounds[step * self.paths.most_outcomes + outcome] = values[outcome]
-    self.paths.means[step] = mean
+            continue
+        if count:
+            self.policy.rewind(worker, <Subproblem>node)
+        for outcome in range(first, first + count):
+            if chances[outcome] > 0:
+                if not worker.solve(stage, outcome, state):
+                    return 0
+                values[outcome] = (<NodeSolver>worker.last).value
+    self.paths.means[step] = dot(chances, values, stage.outcomes)
+    if self.paths.most_outcomes:
+        memcpy(self.paths.bounds + step * self.paths.most_outcomes, values, stage.outcomes * sizeof(double))
     return 1
 
 
@@ -173,7 +172,7 @@ cdef int _tilted_draw(Residuals self, WorkerState worker, GraphStage stage, int 
     by_value, chances = <int*>(totals + tilts), stage.chances(parent)
     memcpy(totals, self.totals + <Py_ssize_t>parent * tilts, tilts * sizeof(double))
     _rank_values(chances, worker.outcomes.values, stage.outcomes,
-                 self.paths.means[_step(self, stage.index, path)], by_value)
+                 self.paths.means[_step(self, stage.index, path)], worker.outcomes.weights, by_value)
     _weigh_levels(chances, by_value, stage.outcomes, masses)
     _total_tilts(self, 0, masses, totals)
     if tilt:
@@ -202,9 +201,12 @@ cdef inline const int* _levels(Residuals self, int ranking, const int* by_value)
 
 
 cdef void _weigh_levels(const double* chances, const int* levels, int count, double* masses) noexcept nogil:
-    memset(masses, 0, <int>LEVELS * sizeof(double))
+    cdef double[4][LEVELS] parts  # Neighbours add to different sums, so that they do not wait for each other.
+    memset(parts, 0, sizeof(parts))
     for outcome in range(count):
-        masses[levels[outcome]] += chances[outcome]
+        parts[outcome & 3][levels[outcome]] += chances[outcome]
+    for level in range(<int>LEVELS):
+        masses[level] = (parts[0][level] + parts[1][level]) + (parts[2][level] + parts[3][level])
 
 
 cdef void _total_tilts(Residuals self, int ranking, const double* masses, double* totals) noexcept nogil:
@@ -228,15 +230,14 @@ cdef void _total_fixed_tilts(Residuals self, GraphStage stage) noexcept nogil:
 
 
 cdef void _rank_values(const double* chances, const double* values, int count, double mean,
-                       int* levels) noexcept nogil:
-    cdef double variance = 0, middle = (<int>LEVELS - 1) / 2.0
+                       double* squares, int* levels) noexcept nogil:
+    cdef double middle = (<int>LEVELS - 1) / 2.0
     for outcome in range(count):
-        if chances[outcome] > 0:
-            variance += chances[outcome] * (values[outcome] - mean) * (values[outcome] - mean)
-    spread = sqrt(variance)
+        squares[outcome] = (values[outcome] - mean) * (values[outcome] - mean)
+    spread = sqrt(dot(chances, squares, count))
     steps = 2 / spread if spread > 1e-14 + 1e-12 * fabs(mean) else 0.0  # Rounding ranks nothing.
     for outcome in range(count):
-        place = middle + steps * (values[outcome] - mean) if chances[outcome] > 0 else middle
+        place = middle + steps * (values[outcome] - mean)
         levels[outcome] = <int>(min(max(place, 0.0), 2 * middle) + 0.5)
 
 

@@ -140,8 +140,8 @@ cdef bint _row_beyond(Tail tail, Search* search, const double* scale, double cei
     _rescale(search, scale)
     combine(search.values, NULL, tail.by_state, tail.length, search.picks, search.scaled, search.held,
             tail.length)
-    count = _tail_of(search, tail.masses, tail.count, tail.mass)
-    if not _mean(search.scenarios, count) > ceiling:
+    count = _tail_of(search, tail.masses, tail.count, tail.mass, ceiling)
+    if not (count and _mean(search.scenarios, count) > ceiling):
         return False
     memset(slopes, 0, tail.states * sizeof(double))
     for j in range(count):
@@ -150,10 +150,16 @@ cdef bint _row_beyond(Tail tail, Search* search, const double* scale, double cei
     return True
 
 
-cdef int _tail_of(Search* search, const double* masses, int count, double mass) noexcept nogil:
-    """`select_tail` of the search's values, on those above a level that leaves few to spare."""
+cdef int _tail_of(Search* search, const double* masses, int count, double mass,
+                  double ceiling) noexcept nogil:
+    """`select_tail` of the search's values, on those above a level that leaves few to spare.
+
+    It may return 0 instead, if their CVaR is plainly below `ceiling`.
+    """
     values, scenarios, length = search.values, search.scenarios, padded(count)
     top = largest(values, length)
+    if top < ceiling:
+        return 0
     if mass == 0 and top == top:
         scenarios[0] = Scenario(top, 1, place_of(values, top))
         return 1
@@ -162,6 +168,8 @@ cdef int _tail_of(Search* search, const double* masses, int count, double mass) 
         for j in range(count):
             scenarios[j] = Scenario(values[j], masses[j], j)
         return select_tail(scenarios, count, mass)
+    if level + mean_excess(values, masses, level, length) / mass < ceiling:
+        return 0
     kept = list_above(search.listed, values, level, length)
     while search.listed[kept - 1] >= count:
         kept -= 1
@@ -212,7 +220,7 @@ cdef int _worst_scale(Tail tail, Context context, Search* search, double ceiling
             guess = search.sizes[number] * level
             if guess + mean_excess(search.values, search.masses, guess, length) / tail.mass <= ceiling:
                 continue
-        value = _mean(search.scenarios, _tail_of(search, search.masses, search.count, tail.mass))
+        value = _mean(search.scenarios, _tail_of(search, search.masses, search.count, tail.mass, -INFINITY))
         if value > ceiling:
             ceiling, worst = value, number
     return worst
@@ -268,5 +276,5 @@ cdef double _screen(Tail tail, Search* search, double reach) noexcept nogil:
 
 
 cdef inline double _value_at_risk(Tail tail, Search* search) noexcept nogil:
-    count = _tail_of(search, tail.masses, tail.count, tail.mass)
+    count = _tail_of(search, tail.masses, tail.count, tail.mass, -INFINITY)
     return search.scenarios[count - 1].loss

@@ -23,7 +23,8 @@ cdef class WorkingLP(Arena):
     cdef double* by_slot  # (slots, width)
     cdef int cap_count
     cdef int* caps  # the columns that can stand on a slot's right side
-    cdef double* by_state  # (states and then caps, slots)
+    cdef double* by_state  # (states and then caps, pitch)
+    cdef int pitch  # grows towards `slots` with use, so that a few slots touch little memory
     cdef double* intercepts  # -inf past `used`
     cdef LazyRow* lazy_rows  # their columns are numbered as the form's
     cdef int* picks

@@ -2,7 +2,7 @@
 
 cimport cython
 from libc.math cimport INFINITY
-from libc.string cimport memcpy, memset
+from libc.string cimport memcpy, memmove, memset
 
 from .kernels cimport add_scaled, combine, dot, nonzeros, padded
 from .tails cimport Tail
@@ -88,7 +88,7 @@ cdef class WorkingLP(Arena):
             self.picks[i], self.weights[i] = hinge.state, hinge.ratio * self.weights[i]
         for k in range(self.cap_count):
             self.picks[held + k], self.weights[held + k] = self.node.states + k, self.value[self.caps[k]]
-        combine(out, self.intercepts, self.by_state, self.slots, self.picks, self.weights,
+        combine(out, self.intercepts, self.by_state, self.pitch, self.picks, self.weights,
                 held + self.cap_count, padded(self.used))
 
     cdef void unfold(self) noexcept nogil:
@@ -145,6 +145,13 @@ cdef inline void _scatter(WorkingLP lp, double* out, int item, double weight) no
         out[matrix.index[entry]] += weight * matrix.value[entry]
 
 
+cdef void _widen(WorkingLP lp) noexcept nogil:
+    cdef Py_ssize_t old = lp.pitch, new = min(2 * old + 8, lp.slots)
+    for i in range(lp.node.states + lp.cap_count - 1 if old else 0, 0, -1):
+        memmove(lp.by_state + i * new, lp.by_state + i * old, old * sizeof(double))
+    lp.pitch = new
+
+
 cdef void _write_slot(WorkingLP lp, int slot, const double* slopes, double intercept,
                       LazyRow lazy) noexcept nogil:
     states, row = lp.node.states, lp.by_slot + <Py_ssize_t>slot * lp.width
@@ -153,7 +160,9 @@ cdef void _write_slot(WorkingLP lp, int slot, const double* slopes, double inter
         row[states + k] = lp.form.hinges[k].ratio * slopes[lp.form.hinges[k].state]
     memset(row + lp.form.leading, 0, (lp.width - lp.form.leading) * sizeof(double))
     cdef bint opens_block = slot == lp.used and slot % 8 == 0
-    column, pitch = lp.by_state + slot, <Py_ssize_t>lp.slots
+    if slot >= lp.pitch:
+        _widen(lp)
+    column, pitch = lp.by_state + slot, <Py_ssize_t>lp.pitch
     for i in range(states + lp.cap_count if opens_block else 0):
         memset(column + i * pitch, 0, 8 * sizeof(double))
     for i in range(states):

@@ -7,11 +7,10 @@ import wealth
 from _sddp.sweep import Sweep
 from markets import sector_market
 from programs import inventory, policy_value
+from wealth import sddp
 from wealth.sddp._solve import gap, passes
 from wealth.sddp._solve.solver import Solver, Stopping
 from wealth.sddp._solve.sweeps import Sweeps
-
-SAVER = wealth.Model(wealth.Goal(118), [wealth.CVaRLimit(0.08, confidence=0.8)], cost=0.003, cash_flows=4.0)
 
 
 @pytest.fixture
@@ -26,14 +25,38 @@ def sweeps(monkeypatch):
     return results
 
 
+@pytest.mark.parametrize("cost", [0.0, 0.003])
 @pytest.mark.parametrize("seed", range(2))
-def test_a_saver_reaches_the_extensive_form_from_the_safe_side(sweeps, seed):
+def test_a_saver_reaches_the_extensive_form_from_the_safe_side(sweeps, seed, cost):
+    saver = wealth.Model(
+        wealth.Goal(118), [wealth.CVaRLimit(0.08, confidence=0.8)], cost=cost, cash_flows=4.0
+    )
     tree = wealth.ScenarioTree(sector_market(4, 3, 12, seed=seed) - 1)
-    optimum = wealth.solve(SAVER, tree, initial=100, method="extensive").bound
-    policy = wealth.solve(SAVER, tree, initial=100, gap=1e-4, threads=1, seed=seed)
+    optimum = wealth.solve(saver, tree, initial=100, method="extensive").bound
+    policy = wealth.solve(saver, tree, initial=100, gap=1e-4, threads=1, seed=seed)
     assert sweeps
     assert policy.converged
     assert optimum - 1e-6 <= policy.bound <= optimum + 1e-4 * max(abs(optimum), 100)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_value_of_one_number_is_learnt_on_both_sides_of_zero(sweeps, seed):
+    """Only state times noise enters a stage, so its duals are lines, and that product takes either sign."""
+    random, problem = np.random.default_rng(seed), sddp.Problem()
+    for t in range(3):
+        stage = problem.add_stage()
+        level = stage.state("level", initial=1, lower=-9, upper=9)
+        push, miss = stage.control("push", lower=-0.2, upper=0.2), stage.control("miss")
+        factor = stage.noise("factor", random.uniform(-1.5, 1.5, 20)) if t else 1.0
+        stage.add(level.outgoing == factor * level.incoming + push)
+        for point in np.linspace(-2, 2, 15):
+            stage.add(miss >= 2 * point * (level.outgoing - 0.4) - point**2)
+        stage.minimize(miss)
+    optimum = sddp.solve(problem, method="extensive").bound
+    result = sddp.solve(problem, gap=1e-4, threads=1, seed=seed)
+    assert sweeps
+    assert result.converged
+    assert optimum * (1 - 1e-4) <= result.bound <= optimum + 1e-8
 
 
 def test_a_bound_from_many_outcomes_lies_just_below_its_policys_value(sweeps):

@@ -12,7 +12,7 @@ from _sddp.residuals import Residuals
 from wealth._util.arrays import Floats, Ints
 from wealth.sddp._program import Program
 from wealth.sddp._solve import tilts
-from wealth.sddp._solve.exact import distinct
+from wealth.sddp._solve.exact import count_distinct, distinct
 from wealth.sddp._solve.homogeneous import proportional_from
 from wealth.sddp._solve.passes import Trials
 from wealth.sddp._solve.paths import Outcomes
@@ -29,6 +29,7 @@ _COMMON = 16  # Residuals spread over fewer paths than this are rare ones.
 _HOPELESS = 0.85  # of the target: the limit of a mean above it will not pass
 _RARE_WEIGHT = 0.2
 _FEW_STATES = 3  # So few are searched along each one's axis even in a light sample.
+_BRIEF_RUN = 1e-3  # modelled seconds, up to which a batch costs less in paths than in setting it up
 _WORTH_THREADS = 2e-4  # modelled seconds of one stage of a batch
 
 
@@ -131,7 +132,7 @@ class Sampler:
             return False
         nodes, states, weights = self._last.nodes, self._last.states, self._last.weights
         likely = weights[-2, :, 0] > _RARE_WEIGHT
-        if len(distinct(nodes[-2, likely], states[-2, likely])[0]) >= 0.8 * likely.sum():
+        if count_distinct(nodes[-2, likely], states[-2, likely]) >= 0.8 * np.count_nonzero(likely):
             return False
         for t, stage in enumerate(self._program.stages[1:]):
             # Chao's lower estimate of the number of states, from those that were met once and twice.
@@ -168,7 +169,9 @@ class Sampler:
     def _estimate(
         self, scale: MeanScale, value: float, target: float | None, wanted: int, seconds: Callable[[], float]
     ) -> Estimate:
-        sample, self._looks = self._batch(scale, value, _PROBE_PATHS, seconds()), self._looks + 1
+        needs_ranks = self._care is not _LIGHT or self._is_narrow
+        first = _PROBE_PATHS if needs_ranks or self._engine.work()[0] > _BRIEF_RUN else _FEWEST_PATHS
+        sample, self._looks = self._batch(scale, value, first, seconds()), self._looks + 1
         self._probe_cost = self._path_cost
         is_ranked = self._levels is not None and self._looks & (self._looks - 1)  # anew at powers of 2
         while (size := self._shortage(sample, target)) and self._last is not None:
@@ -225,7 +228,8 @@ class Sampler:
 
     def _rank(self, paths: tilts.Followed, seconds: Callable[[], float]) -> bool:
         path = paths.states[:, paths.weights[-1, :, 0].argmax()]
-        self._levels = tilts.rankings(self._engine, self._program, self._outcomes, path, seconds)
+        if self._levels is None or tilts.depend_on_path(self._program):
+            self._levels = tilts.rankings(self._engine, self._program, self._outcomes, path, seconds)
         self._tilts = tilts.mixture(self._program, self._care.ladder, self._levels)
         return True
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -60,15 +61,11 @@ def tree_size(program: Program) -> float:
     """The number of LPs on all paths together, if none meet; inf for millions."""
     total, arrivals = 0.0, np.ones(1)
     for stage in program.stages:
-        by_outcome = arrivals @ (stage.probabilities > 0)
-        total += float(by_outcome.sum())
+        firsts = [0, *accumulate(len(node.noise) for node in stage.nodes[:-1])]
+        arrivals = np.add.reduceat(arrivals @ (stage.probabilities > 0), firsts)
+        total += sum(arrivals.tolist())
         if total > 2e6:
             return math.inf
-        arrivals = np.bincount(
-            np.repeat(np.arange(len(stage.nodes)), [len(node.noise) for node in stage.nodes]),
-            by_outcome,
-            len(stage.nodes),
-        ).astype(float)
     return total
 
 
@@ -81,6 +78,11 @@ def distinct(nodes: Ints, states: Floats) -> tuple[Ints, Ints]:
     keys = np.column_stack([nodes, states.round(_DIGITS) + 0.0])
     rows = np.ascontiguousarray(keys).view(np.dtype((np.void, keys.itemsize * keys.shape[1]))).ravel()
     return np.unique(rows, return_index=True, return_inverse=True)[1:]
+
+
+def count_distinct(nodes: Ints, states: Floats) -> int:
+    """The number of distinct pairs, found sooner where they are few."""
+    return len(set(zip(nodes.tolist(), map(np.ndarray.tobytes, states.round(_DIGITS) + 0.0), strict=True)))
 
 
 def follow_all_paths(

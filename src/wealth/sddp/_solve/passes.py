@@ -83,7 +83,9 @@ class Passes:
         if not self._may_sweep or target < _FINEST_SWEEP or len(values) < _FEWEST or values[-1] == -math.inf:
             return None
         # While the bound moves fast, what is needed is many passes, and not wide ones.
-        is_calm = values[-1] - values[-_CALM_PASSES] <= _CALM * abs(values[-1]) or len(values) > _MOST
+        early = next(value for value in values[_FEWEST - _CALM_PASSES :] if value > -math.inf)
+        size = max(abs(values[-1]), values[-1] - early)  # The bound itself may pass through 0.
+        is_calm = values[-1] - values[-_CALM_PASSES] <= _CALM * size or len(values) > _MOST
         if self._sweeps is None and is_calm:
             counts = self._engine.counts()
             if counts["outcomes"] > counts["solves"]:  # Otherwise stored duals do not serve.

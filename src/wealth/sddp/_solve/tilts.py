@@ -7,6 +7,7 @@ term of the noise, or by rarity. A ladder of strengths covers the ground between
 
 import math
 from collections.abc import Callable
+from functools import lru_cache
 from itertools import combinations
 from typing import NamedTuple
 
@@ -63,11 +64,16 @@ def mixture(program: Program, ladder: Ladder, levels: Ints | None) -> Tilts:
     sizes = [stage.probabilities.shape[1] for stage in program.stages]
     levels = np.empty((0, sum(sizes)), np.intc) if levels is None else levels
     count, depth = 1 + len(levels), max(sum(size > 1 for size in sizes), 1)
+    return Tilts(*_rungs(ladder, count, depth), levels)
+
+
+@lru_cache(maxsize=16)
+def _rungs(ladder: Ladder, count: int, depth: int) -> tuple[Floats, Ints, Floats]:
     rates = np.minimum(np.array(ladder.strengths) / math.sqrt(depth), _STRONGEST)
     rates = np.append(0.0, np.tile(np.append(rates, -rates), count))
     shares = np.tile(ladder.shares, 2 * count) / (2 * count)
-    rankings = np.append(0, np.repeat(np.arange(count), 2 * len(ladder.shares)))
-    return Tilts(np.append(1 - shares.sum(), shares), rankings, np.exp(np.outer(rates, _SCORES)), levels)
+    rankings = np.append(0, np.repeat(np.arange(count, dtype=np.intc), 2 * len(ladder.shares)))
+    return np.append(1 - shares.sum(), shares), rankings, np.exp(np.outer(rates, _SCORES))
 
 
 def rankings(
@@ -88,62 +94,74 @@ def rankings(
         chances.append(stage.probabilities.mean(axis=0))
         rarities.append(-np.log(np.maximum(chances[-1], 1e-300))[:, None])
         incoming = path[t, : stage.states]
-    weights, starts = np.concatenate(chances), np.cumsum([0, *map(len, chances[:-1])])
-    features = [_directions(_stacked(part), weights, starts) for part in (moves, noises, rarities)]
-    return _distinct_levels(np.hstack(features), weights, starts)
+    stages = _Stages(np.concatenate(chances), np.array([len(part) for part in chances]))
+    features = [_directions(_stacked(part), stages) for part in (moves, noises, rarities)]
+    return _distinct_levels(np.vstack(features), stages)
+
+
+def depend_on_path(program: Program) -> bool:
+    """Whether `rankings` can change as the policy does."""
+    return any(1 < stage.probabilities.shape[1] <= _FEW_OUTCOMES for stage in program.stages[:-1])
+
+
+class _Stages:
+    """Works within each stage on tables (features, the outcomes of all stages)."""
+
+    def __init__(self, chances: Floats, sizes: Ints) -> None:
+        self.chances, self._sizes, self._starts = chances, sizes, sizes.cumsum() - sizes
+
+    def highest(self, table: Floats | Ints) -> Floats:
+        return np.maximum.reduceat(table, self._starts, axis=1).repeat(self._sizes, axis=1)
+
+    def mean(self, table: Floats) -> Floats:
+        return np.add.reduceat(table * self.chances, self._starts, axis=1).repeat(self._sizes, axis=1)
+
+    def centred(self, table: Floats) -> tuple[Floats, Floats]:
+        """Each feature less its mean, and its standard deviation."""
+        centred = table - self.mean(table)
+        centred[abs(centred) <= 1e-9 * abs(table).max(axis=1, initial=0, keepdims=True)] = 0
+        return centred, np.sqrt(self.mean(centred**2))
 
 
 def _stacked(parts: list[Floats]) -> Floats:
-    table, first = np.zeros((sum(map(len, parts)), max(part.shape[1] for part in parts))), 0
+    table, first = np.zeros((max(part.shape[1] for part in parts), sum(map(len, parts)))), 0
     for part in parts:
-        table[first : first + len(part), : part.shape[1]] = part
+        table[: part.shape[1], first : first + len(part)] = part.T
         first += len(part)
     return table
 
 
-def _centred(table: Floats, weights: Floats, starts: Ints) -> tuple[Floats, Floats]:
-    """Each column less its mean within the stage, and its standard deviation there."""
-    sizes = np.diff(starts, append=len(table))
-    centred = table - np.repeat(np.add.reduceat(weights[:, None] * table, starts), sizes, axis=0)
-    centred[abs(centred) <= 1e-9 * abs(table).max(axis=0, initial=0)] = 0
-    return centred, np.repeat(np.sqrt(np.add.reduceat(weights[:, None] * centred**2, starts)), sizes, axis=0)
-
-
-def _directions(table: Floats, weights: Floats, starts: Ints) -> Floats:
-    """The sum of the columns that vary; of few, also each; and of very few, each pair's sum and difference."""
-    centred, spreads = _centred(table, weights, starts)
-    sizes = spreads.max(axis=0)
-    varying = (centred[:, sizes > 0] / sizes[sizes > 0]).T
-    found = [varying.sum(axis=0)]
+def _directions(table: Floats, stages: _Stages) -> Floats:
+    """The sum of the features that vary; of few, also each; and of very few, each pair's sum and difference."""
+    centred, spreads = stages.centred(table)
+    sizes = spreads.max(axis=1)
+    varying = centred[sizes > 0] / sizes[sizes > 0, None]
+    found = [varying.sum(axis=0)] if len(varying) else []
     if len(varying) <= _MOST_COORDINATES:
         found += list(varying)
     if len(varying) <= _MOST_PAIRED:
         found += [one + sign * other for one, other in combinations(varying, 2) for sign in (1, -1)]
-    return np.column_stack(found)
+    return np.reshape(found, (-1, table.shape[1]))
 
 
-def _distinct_levels(table: Floats, weights: Floats, starts: Ints) -> Ints:
+def _distinct_levels(table: Floats, stages: _Stages) -> Ints:
     """Leaves out a ranking that is flat, or nearly the same as an earlier one or its reverse."""
-    centred, spreads = _centred(table, weights, starts)
+    centred, spreads = stages.centred(table)
     scores = np.clip(centred / np.where(spreads > 0, spreads, 1), _SCORES[0], _SCORES[-1])
-    overlaps = scores.T @ (weights[:, None] * scores)
+    overlaps = (scores * stages.chances) @ scores.T
     kept: list[int] = []
     for new, size in enumerate(overlaps.diagonal()):
         if size > 0 and all(overlaps[new, old] ** 2 < 0.9 * size * overlaps[old, old] for old in kept):
             kept.append(new)
-    levels = np.rint((scores[:, kept] - _SCORES[0]) / (_SCORES[1] - _SCORES[0])).astype(np.intc)
-    return _with_lone_ends(levels, centred[:, kept], starts).T
+    levels = np.rint((scores[kept] - _SCORES[0]) / (_SCORES[1] - _SCORES[0])).astype(np.intc)
+    return _with_lone_ends(levels, centred[kept], stages)
 
 
-def _with_lone_ends(levels: Ints, table: Floats, starts: Ints) -> Ints:
+def _with_lone_ends(levels: Ints, table: Floats, stages: _Stages) -> Ints:
     """Give each stage's two extreme outcomes levels of their own, so that the strongest tilts reach the edge."""
-    sizes, levels = np.diff(starts, append=len(table)), np.clip(levels, 1, len(_SCORES) - 2)
-
-    def highest(values: Floats | Ints) -> Floats:
-        return np.repeat(np.maximum.reduceat(values, starts), sizes, axis=0)
-
+    levels = np.clip(levels, 1, len(_SCORES) - 2)
     for sign in (1, -1):
-        is_end = sign * table == highest(sign * table)
-        runner_up = highest(np.where(is_end, -np.inf, sign * levels))
-        levels = levels + sign * (is_end & (runner_up == sign * levels))
+        is_end = sign * table == stages.highest(sign * table)
+        runner_up = stages.highest(np.where(is_end, -2 * len(_SCORES), sign * levels))
+        levels[is_end & (runner_up == sign * levels)] += sign
     return levels
