@@ -1,10 +1,10 @@
 """One solve's time and memory. It is apart from the benchmarks so that a new process can import it."""
 
 import time
-from pathlib import Path
 from typing import NamedTuple
 
 import problems
+from memory import peak_megabytes
 
 
 class Growth(NamedTuple):
@@ -13,11 +13,6 @@ class Growth(NamedTuple):
     added: float  # MB
     peak: float
     simulating: float  # seconds
-
-
-def peak_megabytes(field="VmHWM"):
-    (line,) = (line for line in Path("/proc/self/status").read_text().splitlines() if line.startswith(field))
-    return int(line.split()[1]) / 1024
 
 
 def measure(size, paths):

@@ -8,7 +8,8 @@ from concurrent.futures import ProcessPoolExecutor
 import pytest
 
 import problems
-from growth import measure, peak_megabytes
+from growth import measure
+from memory import peak_megabytes
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="reads memory from /proc")
 
