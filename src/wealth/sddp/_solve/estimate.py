@@ -119,6 +119,7 @@ class Sampler:
             0.0  # modelled seconds a path: of the last batch, and a look's first
         )
         self._last: tilts.Followed | None = None
+        self._earlier = math.nan  # the last look's own limit
         self.seen = 0.0
         """The size of the latest residual that training or a sample met."""
 
@@ -159,12 +160,19 @@ class Sampler:
         With no target, take the sample that an estimate needs, or as much of it as there is time for.
         At least `wanted` of the worst paths come back as trials.
         """
-        first = self._estimate(scale, value, target, wanted, seconds)
-        if not (self.is_wary and target is not None and first.limit <= target):
-            return first
-        # One sample of rare residuals is too easily lucky, so a second must agree with it.
-        second = self._estimate(scale, value, target, wanted, seconds)
-        return first if second.limit <= first.limit else second
+        found = self._estimate(scale, value, target, wanted, seconds)
+        earlier, self._earlier = self._earlier, math.nan
+        if not self.is_wary or target is None:
+            return found
+        # One sample of rare residuals is too easily lucky. So the look before must agree with it, and so
+        # must a second sample. NaN, for one that was given up, agrees with nothing.
+        if found.limit <= target and earlier <= target:
+            second = self._estimate(scale, value, target, wanted, seconds)
+            found = found if second.limit <= found.limit else second
+        if found.limit == math.inf:
+            return found
+        self._earlier = found.limit
+        return found._replace(limit=float(np.maximum(found.limit, earlier)))
 
     def _estimate(
         self, scale: MeanScale, value: float, target: float | None, wanted: int, seconds: Callable[[], float]
