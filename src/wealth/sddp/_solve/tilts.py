@@ -22,6 +22,7 @@ from wealth.sddp._solve.paths import Outcomes
 _SCORES = np.linspace(-4, 4, 17)  # of the engine's levels, in standard deviations
 _FEW_OUTCOMES = 64  # Up to so many are solved once each, to see how they move the states.
 _MOST_COORDINATES, _MOST_PAIRED = 8, 3
+_LEAST_BY_VALUE = 0.3  # of the tilted paths, since a run of bad outcomes is the likeliest way to a dear state
 _STRONGEST = 20.0  # in one stage: enough to pick the last level, however rare
 
 
@@ -33,7 +34,7 @@ class Ladder(NamedTuple):
 
 
 LIGHT = Ladder((2.5, 40.0), (0.125, 0.0625))
-THOROUGH = Ladder((1.5, 3.0, 4.5, 6.5, 10.0, 40.0), (0.15, 0.13, 0.1, 0.04, 0.03, 0.05))
+THOROUGH = Ladder((1.5, 3.0, 4.5, 6.5, 10.0, 40.0), (0.14, 0.11, 0.09, 0.04, 0.03, 0.12))
 
 
 class Tilts(NamedTuple):
@@ -71,7 +72,9 @@ def mixture(program: Program, ladder: Ladder, levels: Ints | None) -> Tilts:
 def _rungs(ladder: Ladder, count: int, depth: int) -> tuple[Floats, Ints, Floats]:
     rates = np.minimum(np.array(ladder.strengths) / math.sqrt(depth), _STRONGEST)
     rates = np.append(0.0, np.tile(np.append(rates, -rates), count))
-    shares = np.tile(ladder.shares, 2 * count) / (2 * count)
+    by_value = max(1 / count, _LEAST_BY_VALUE)
+    by_ranking = np.append(by_value, np.full(count - 1, (1 - by_value) / max(count - 1, 1)))
+    shares = np.outer(by_ranking / 2, np.tile(ladder.shares, 2)).ravel()
     rankings = np.append(0, np.repeat(np.arange(count, dtype=np.intc), 2 * len(ladder.shares)))
     return np.append(1 - shares.sum(), shares), rankings, np.exp(np.outer(rates, _SCORES))
 
