@@ -8,7 +8,7 @@ from scipy.special import logsumexp
 
 import wealth
 from programs import inventory, policy_value
-from rare_events import TALLIES, dear_goal, goal_program, hits, random_tally
+from rare_events import TALLIES, dear_goal, goal_program, hits, random_goal, random_tally
 from wealth import sddp
 from wealth.sddp._program import Tangent
 from wealth.sddp._solve import gap
@@ -43,14 +43,15 @@ def test_paths_that_meet_are_not_all_followed_if_there_are_too_many_all_the_same
     assert solved(hits(), Stopping(gap=1e-2)).gap_kind == "estimated"
 
 
-def test_nested_risk_finds_them_too():
+@pytest.mark.parametrize("seed", range(5))
+def test_nested_risk_finds_them_too(seed):
     """Half the mean and half the worse outcome is the mean under a chance of 3/4 for the dearer side."""
     case = hits()._replace(
         costs=np.ones(2), steps=np.sqrt(np.linspace(0.8, 1.2, 24))[:, None, None] * hits().steps
     )
     case = case._replace(chances=np.array([0.8, 0.2]), high=20)
     risk = sddp.Mixture([(0.5, sddp.Expectation()), (0.5, sddp.WorstCase())])
-    result = solved(case, Stopping(gap=1e-3), [risk] * 24)
+    result = solved(case, Stopping(gap=1e-3), [risk] * 24, seed)
     assert result.bound == pytest.approx(case._replace(chances=np.array([0.4, 0.6])).optimum(), rel=0.01)
 
 
@@ -60,6 +61,16 @@ def test_a_goal_that_is_seldom_missed_is_priced():
     run = solver.train(Stopping(gap=1e-4))
     assert run.converged
     assert policy_value(solver, program) <= run.bound + run.gap * abs(run.bound) + 1e-9
+
+
+@pytest.mark.parametrize("case", [2024, 2112])
+def test_a_goal_that_only_a_run_of_the_worst_outcomes_misses_is_priced(case):
+    """Overlooking it would leave a gap of 0.2 % or more."""
+    program = goal_program(*random_goal(case))
+    solver = Solver(program, seed=case, threads=1)
+    run = solver.train(Stopping(gap=1e-4))
+    assert run.converged
+    assert policy_value(solver, program) <= run.bound + 1e-4 * abs(run.bound)
 
 
 @pytest.mark.parametrize(

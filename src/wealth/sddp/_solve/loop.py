@@ -13,6 +13,7 @@ from wealth.sddp._program import Program
 from wealth.sddp._solve.estimate import NOISE
 from wealth.sddp._solve.exact import is_mean
 from wealth.sddp._solve.gap import Examiner
+from wealth.sddp._solve.homogeneous import proportional_from
 from wealth.sddp._solve.passes import Passes, Trials
 from wealth.sddp._solve.paths import Outcomes
 from wealth.sddp._solve.stopping import SMALLEST_GAP, GapKind, Iteration, Stopping, Training
@@ -22,6 +23,7 @@ Callback = Callable[[Iteration], bool | None]
 _STILL = 1e-9  # of the gap's unit: a bound that moves less has not moved
 _IDLE_PASSES = 200  # with no new cut, after which none is expected
 _NESTED_PATIENCE = 50  # iterations
+_VAIN_SCOUTS = 5  # in a row, since one that finds nothing is often followed by one that does
 # A run with no limit of its own must still end. Modelled seconds keep that the same on every machine.
 _MOST_EFFORT = 60.0
 _GRACE, _GRACE_SHARE = 0.6, 0.06  # The last look may pass the time limit by so many seconds, or that share.
@@ -60,7 +62,9 @@ class Run:
         self._gap = math.nan  # of the present cuts; inf if their policy can fail
         self._kind: GapKind | None = None
         self._trials: Trials | None = None
-        self._has_scouting_paid = False
+        self._has_scouting_paid, self._vain_scouts = False, 0
+        # Where value is proportional to the state there is no threshold to cross, and one scout will do.
+        self._most_scouts = 1 if self._examiner.has_gap or proportional_from(program) == 1 else _VAIN_SCOUTS
         self._next_look, self._gain, self._idle, self._scouted = 0.0, math.inf, 0, -math.inf
 
     def train(self, callback: Callback | None) -> Training:
@@ -134,6 +138,8 @@ class Run:
             self._target(), trials, self._seconds, exact=self._examiner.is_exact
         )
         self._has_scouting_paid = trials is not None and self._value > self.best + (self._target() or 0) / 4
+        if trials is not None:
+            self._vain_scouts = 0 if self._has_scouting_paid else self._vain_scouts + 1
         self.best = max(self.best, self._value)
         self._idle = 0 if added else self._idle + 1
         self._examiner.note_gain(gain)
@@ -149,8 +155,9 @@ class Run:
             # The extremes are visited once new paths find little, and then for as long as the bound rises.
             if self._scouted == -math.inf:
                 return self._idle >= 3 or self._is_still(target)
-            has_risen = self.best > self._scouted + target / 4
-            return has_risen and (self._idle >= 3 or self._has_scouting_paid or self._is_still(target))
+            if self._has_scouted(target):
+                return False
+            return self._idle >= 3 or self._has_scouting_paid or self._is_still(target)
         if self._is_sweep:
             return gain <= target
         # One small gain may be luck. Two are asked for, unless it is small even beside the target.
@@ -218,8 +225,11 @@ class Run:
     def _is_stuck(self, target: float) -> bool:
         if self._examiner.has_gap:
             return self._idle > _IDLE_PASSES
-        # With no gap to go by, the bound must also stay still after a pass over the extreme states.
-        return self._trials is None and self._is_still(target) and self.best <= self._scouted + target / 4
+        # With no gap to go by, the bound must also stay still after passes over the extreme states.
+        return self._trials is None and self._is_still(target) and self._has_scouted(target)
+
+    def _has_scouted(self, target: float) -> bool:
+        return self._vain_scouts >= self._most_scouts and self.best <= self._scouted + target / 4
 
     def _passes_pereira_pinto(self, paths: int) -> bool:
         """Whether the bound lies in the 95 % interval of the simulated mean cost."""
