@@ -2,6 +2,7 @@
 
 import time
 from pathlib import Path
+from statistics import median
 
 import pytest
 
@@ -38,6 +39,17 @@ def timed(benchmark):
         once, _ = clock(function)
         result = benchmark.pedantic(function, rounds=int(min(max(3 / once, 1), 25)))
         return benchmark.stats.stats.median, result
+
+    return run
+
+
+@pytest.fixture
+def warm_clock():
+    """Like `clock`, but a quick function gets the median of a second's runs, to compare fairly with `timed`."""
+
+    def run(function):
+        once, result = clock(function)
+        return median([once, *(clock(function)[0] for _ in range(min(int(1 / once), 25)))]), result
 
     return run
 

@@ -19,12 +19,12 @@ def slowdown(tuned, seconds, policy):
 
 
 @pytest.mark.parametrize("size", problems.SIZES)
-def test_each_lever_off(size, timed, clock, report, patience):
+def test_each_lever_off(size, timed, warm_clock, report, patience):
     model, tree = problems.model_1(), problems.tree(size)
     tuned, policy = timed(problems.solver(model, tree))
     settings = {lever: Shortcuts(**{lever: False}) for lever in LEVERS} | {"all": False}
     runs = {
-        name: clock(problems.solver(model, tree, shortcuts=one, time_limit=patience))
+        name: warm_clock(problems.solver(model, tree, shortcuts=one, time_limit=patience))
         for name, one in settings.items()
     }
     report("  ".join(f"{name} {slowdown(tuned, *run)}" for name, run in runs.items()))
