@@ -160,19 +160,23 @@ class Sampler:
         With no target, take the sample that an estimate needs, or as much of it as there is time for.
         At least `wanted` of the worst paths come back as trials.
         """
-        found = self._estimate(scale, value, target, wanted, seconds)
-        earlier, self._earlier = self._earlier, math.nan
+        found, earlier = self._estimate(scale, value, target, wanted, seconds), self._earlier
         if not self.is_wary or target is None:
+            self._earlier = math.nan
             return found
         # One sample of rare residuals is too easily lucky. So the look before must agree with it, and so
         # must a second sample. NaN, for one that was given up, agrees with nothing.
         if found.limit <= target and earlier <= target:
             second = self._estimate(scale, value, target, wanted, seconds)
             found = found if second.limit <= found.limit else second
+        self._earlier = found.limit if found.limit < math.inf else math.nan
         if found.limit == math.inf:
             return found
-        self._earlier = found.limit
         return found._replace(limit=float(np.maximum(found.limit, earlier)))
+
+    def is_confirming(self, target: float) -> bool:
+        """Whether the last look's own sample passed, and waits for others to agree."""
+        return self._earlier <= target
 
     def _estimate(
         self, scale: MeanScale, value: float, target: float | None, wanted: int, seconds: Callable[[], float]
@@ -223,11 +227,9 @@ class Sampler:
         if rare > max(mean / 2, (target or NOISE) / 20) and not self.is_wary:
             self._care, self._tilts = _WARY, tilts.mixture(self._program, _WARY.ladder, self._levels)
         if count < (required := self._required()):
-            return (
-                0
-                if target is not None and mean > _HOPELESS * target
-                else min(required - count, max(count * 3, 64))
-            )
+            # A few paths do not overrule a whole sample that passed.
+            is_hopeless = target is not None and mean > _HOPELESS * target and not self.is_confirming(target)
+            return 0 if is_hopeless else min(required - count, max(count * 3, 64))
         if target is None or mean >= target or (limit := self._limit(sample, target)) <= target:
             return 0
         needed = count * min((limit - mean) / (target - mean), 1e9) ** 1.5

@@ -52,6 +52,9 @@ class Examiner:
     def has_gap(self) -> bool:
         return self.is_exact or self._scale is not None
 
+    def is_confirming(self, target: float) -> bool:
+        return not self.is_exact and self._sampler.is_confirming(target)
+
     def note_gain(self, gain: float) -> None:
         """Training has found a residual of this size."""
         if NOISE < gain < math.inf:

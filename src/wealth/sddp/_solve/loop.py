@@ -160,6 +160,8 @@ class Run:
             return self._idle >= 3 or self._has_scouting_paid or self._is_still(target)
         if self._is_sweep:
             return gain <= target
+        if self._examiner.is_confirming(target):
+            return True
         # One small gain may be luck. Two are asked for, unless it is small even beside the target.
         if gain > target or (earlier > target and gain > target / 4):
             return False
