@@ -36,7 +36,14 @@ def test_one_period_agrees_with_skfolios_own_optimiser(model, options):
     assert policy.bound == pytest.approx(1 + portfolio.mean if options else portfolio.cvar, abs=1e-6)
 
 
-def test_a_walk_starts_each_plan_from_the_drifted_weights():
+def test_a_walk_starts_each_plan_from_the_drifted_weights(monkeypatch):
+    starts = []
+
+    def solve(*given, initial, **options):
+        starts.append(initial)
+        return wealth.solve(*given, initial=initial, **options)
+
+    monkeypatch.setattr("wealth.skfolio.solve", solve)
     model = Model(MaxWealth(), [CVaRLimit(0.3), wealth.WeightBounds(upper=0.5)])
     walk = cross_val_predict(
         MultistageCVaR(model, periods=3, cost=0.01), RETURNS, cv=WalkForward(test_size=40, train_size=300)
@@ -44,7 +51,10 @@ def test_a_walk_starts_each_plan_from_the_drifted_weights():
     first, second = walk.portfolios
     grown = first.weights * (1 + RETURNS.iloc[300:340]).prod()
     tree = wealth.GBM().fit(returns=RETURNS.iloc[40:340]).sample(3)
-    plan = wealth.solve(Model(MaxWealth(), model.limits, cost=0.01), tree, initial=100 * grown / grown.sum())
+    held = pd.Series(starts[1]).reindex(grown.index, fill_value=0.0)
+    np.testing.assert_allclose(held / held.sum(), grown / grown.sum(), atol=1e-12)
+    # From the very same holdings, since a change in their last bit can break a tie the other way.
+    plan = wealth.solve(Model(MaxWealth(), model.limits, cost=0.01), tree, initial=starts[1])
     np.testing.assert_allclose(second.weights, plan.weights, atol=1e-6)
     assert not np.allclose(first.weights, grown / grown.sum(), atol=1e-3)
     # The cost shapes the plan, and is not charged on every row.

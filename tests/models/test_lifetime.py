@@ -30,6 +30,14 @@ def test_thirty_years_against_dynamic_programming(model, value, today, stocks):
     assert stocks is None or policy.weights["stocks"] == pytest.approx(stocks, abs=0.03)
 
 
+@pytest.mark.parametrize("seed", range(1, 5))
+def test_todays_decision_is_sharp_though_the_objective_is_flat(seed):
+    model = Model(Spending(3), cash_flows=[PENSION])
+    policy = wealth.solve(model, market(), initial=1000, gap=1e-3, seed=seed, threads=1)
+    assert policy.spending == pytest.approx(57.34, rel=0.003)
+    assert policy.weights["stocks"] == pytest.approx(0.69, abs=0.01)
+
+
 @pytest.mark.parametrize(("aversion", "initial"), [(1, 1.0), (2.5, 1e9), (10, 1e9), (10, 1.0)])
 @pytest.mark.parametrize("bequest", [0, 3])
 def test_samuelsons_closed_form(aversion, initial, bequest):

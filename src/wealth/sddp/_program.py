@@ -137,6 +137,10 @@ class Program:
     initial: Floats
     stages: tuple[StageProgram, ...]
 
+    @property
+    def widest_state(self) -> int:
+        return max(len(self.initial), *(stage.states for stage in self.stages))
+
 
 class Cuts(NamedTuple):
     """A node's cuts: `intercept + slopes @ x` bounds the later cost from below, or must not exceed 0."""

@@ -96,8 +96,8 @@ class Examiner:
             self.is_exact, self._size = False, tree_size(self._program)
             return None
         self._size, excess = walk.solves, max(walk.value - value, 0)
-        width = max(len(self._program.initial), *(stage.states for stage in self._program.stages))
-        return Look(excess, "exact", 0.0, walk.trials(width, worst=self._is_neutral and not self._all_paths))
+        trials = walk.trials(self._program.widest_state, worst=self._is_neutral and not self._all_paths)
+        return Look(excess, "exact", 0.0, trials)
 
     def _solves(self) -> int:
         return self._engine.counts()["solves"]

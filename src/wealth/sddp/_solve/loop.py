@@ -57,6 +57,8 @@ class Run:
         counts = stopping.max_iterations or stopping.stall or stopping.pereira_pinto
         self._passes = Passes(engine, program, done, may_sweep=self._examiner.has_gap and not counts)
         self._is_sweep = False
+        is_sure = len(program.stages) > 1 and program.stages[0].probabilities.shape[1] == 1
+        self._sharpens = is_sure and self._examiner.has_gap and not all_paths
         self.history: list[Iteration] = []
         self.best, self._value = best, -math.inf  # `_value` is the first stage's, which retiring can lower
         self._gap = math.nan  # of the present cuts; inf if their policy can fail
@@ -169,6 +171,9 @@ class Run:
         return self._engine.work()[0] >= self._next_look or self._idle % 16 == 3
 
     def _look(self, target: float | None) -> None:
+        if target is not None and self._sharpens:
+            self._value = self._passes.sharpen_first_decision(target, self._seconds)
+            self.best = max(self.best, self._value)
         before, lost = self._engine.work()[1], self.best - self._value
         allowed = None if target is None else target + lost
         look = self._examiner.look(self._value, allowed, self._passes.width(), self._seconds)

@@ -17,6 +17,10 @@ _PATH_SHARE, _LONG_RUN_PATH_SHARE, _LONG_RUN = 1 / 24, 1 / 10, 0.05  # the last 
 _FEWEST, _MOST = 12, 150  # passes before the first sweep
 _CALM, _CALM_PASSES = 0.1, 8  # It comes once so many have moved the bound by less than this share.
 _FINEST_SWEEP = 1e-6  # as a target; a sweep chooses stored duals in single precision
+_SETTLED, _MOST_FIRST_CUTS = (
+    1e-4,
+    24,
+)  # The first decision is settled once a cut gains this share of the target.
 
 
 class Trials(NamedTuple):
@@ -44,7 +48,7 @@ class Passes:
     """
 
     def __init__(self, engine: Engine, program: Program, done: int, *, may_sweep: bool = False) -> None:
-        self._engine, self._stages, self._paths = engine, len(program.stages), done
+        self._engine, self._program, self._stages, self._paths = engine, program, len(program.stages), done
         self._most_paths, self._may_sweep = engine.most_workers(), may_sweep
         self._sweeps: Sweeps | None = None
         self._values: list[float] = []  # after each pass; -inf if it met an infeasible outcome
@@ -91,6 +95,25 @@ class Passes:
             if counts["outcomes"] > counts["solves"]:  # Otherwise stored duals do not serve.
                 self._sweeps = Sweeps(self._engine, self._stages, self._paths)
         return self._sweeps
+
+    def sharpen_first_decision(self, target: float, seconds: Callable[[], float]) -> float:
+        """Cut at the first decision until it settles, and return the first stage's value.
+
+        The cost is flat near its least, so a decision can be some per cent off within a small gap. This is
+        the one that is acted on, and its cuts are few and cheap. The first stage must have one outcome.
+        """
+        first, levels = self._program.stages[0], self._stages - 1
+        trial = Trials(np.full((levels, 1), -1, np.intc), np.zeros((levels, 1, self._program.widest_state)))
+        trial.nodes[0] = 0
+        request = (trial.nodes[0], self._program.initial[None], first.nodes[0].noise)
+        for _ in range(_MOST_FIRST_CUTS):
+            trial.states[0, :, : first.states] = self._engine.decide(
+                0, *request, seconds(), width=first.states
+            )[0]
+            value, gain, _ = self._engine.improve(*trial, 1, _SETTLED * target / 10, seconds())
+            if gain <= _SETTLED * target:
+                break
+        return value
 
     def first_value(self, seconds: float) -> float:
         """The first stage's value under the present cuts."""
