@@ -17,10 +17,8 @@ _PATH_SHARE, _LONG_RUN_PATH_SHARE, _LONG_RUN = 1 / 24, 1 / 10, 0.05  # the last 
 _FEWEST, _MOST = 12, 150  # passes before the first sweep
 _CALM, _CALM_PASSES = 0.1, 8  # It comes once so many have moved the bound by less than this share.
 _FINEST_SWEEP = 1e-6  # as a target; a sweep chooses stored duals in single precision
-_SETTLED, _MOST_FIRST_CUTS = (
-    1e-4,
-    24,
-)  # The first decision is settled once a cut gains this share of the target.
+_SETTLED = 1e-5  # The first decision has settled once a cut there gains only this share of the target.
+_MOST_FIRST_CUTS = 40  # before each look
 
 
 class Trials(NamedTuple):
