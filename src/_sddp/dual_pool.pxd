@@ -20,6 +20,9 @@ cdef class DualPool(Arena):
     cdef float* rough_noise  # the same
     cdef bint is_kept  # if not, the node's outcomes are all solved
     cdef int count, capacity, clock
+    # A sweep has left only duals that are needed. From then on the pool grows, and only sweeps keep time.
+    cdef bint is_pruned
+    cdef bint is_tidy  # No dual has come since the last sort.
     cdef bint is_sorted  # by the constant term, if that varies
     # Where trading is free each dual is a line in one number, the sum of the terms, which is wealth. A pruned
     # pool is then their upper envelope, on which each dual gives way to the next below that one's break.
@@ -45,6 +48,8 @@ cdef class DualPool(Arena):
     cdef int keep(self, const double* dual, bint may_grow) except -1 nogil
     # Drop the duals that have not been used since the tick before last, and sort the others.
     cdef int prune(self) except -1 nogil
+    # After a batch of trials: tick, or sort the newcomers into a pruned pool.
+    cdef int end_batch(self) except -1 nogil
     cdef void note_typical(self, const double* dual) noexcept nogil
     cdef double typical_bound(self, const double* state, int outcome) noexcept nogil
     # Add the plane in the incoming state that these term weights stand for.

@@ -13,6 +13,7 @@ cdef enum:
     FEW_OUTCOMES = 4  # quicker solved than estimated; `_write_bounds` needs at least so many
     ALWAYS_STORED = 32
     MOST_STORED = 2048
+    MOST_NEEDED = 32768  # in a pruned pool, where a lower limit would put a floor under the gap
 
 cdef double ROUNDING = 1e-8
 cdef double MEMORY = 0.98  # of the typical dual
@@ -114,8 +115,8 @@ cdef class DualPool(Arena):
         self.clock += 1
 
     cdef int keep(self, const double* dual, bint may_grow) except -1 nogil:
-        place = self.count
-        if self.count < ALWAYS_STORED or (may_grow and self.count < MOST_STORED):
+        cdef int place = self.count, most = MOST_STORED if may_grow else ALWAYS_STORED
+        if self.count < (<int>MOST_NEEDED if self.is_pruned else most):
             if self.count == self.capacity:
                 _enlarge(self)
             self.count += 1
@@ -125,32 +126,18 @@ cdef class DualPool(Arena):
                 if self.last_used[other] < self.last_used[place]:
                     place = other
         _write(self, place, dual, self.clock + 1)
-        self.is_sorted = self.is_envelope = False
+        self.is_tidy = self.is_sorted = self.is_envelope = False
         return 0
 
     cdef int prune(self) except -1 nogil:
-        cdef int kept = 0
-        cdef Py_ssize_t size = self.width * sizeof(double)
-        keyed = <Keyed*>self.raw(self.count * sizeof(Keyed))
-        for place in range(self.count):
-            keyed[kept] = Keyed(self.stored[<Py_ssize_t>place * self.width], place)
-            kept += self.last_used[place] >= self.clock
-        if kept:
-            used, self.last_used = self.last_used, self.ints(self.capacity)
-            self.is_envelope = _are_lines(self, keyed, kept)
-            for place in range(kept if self.is_envelope else 0):
-                keyed[place].key = -self.stored[<Py_ssize_t>keyed[place].place * self.width + 1]
-            qsort(keyed, kept, sizeof(Keyed), _compare)
-            if self.is_envelope:
-                kept = _keep_envelope(self, keyed, kept)
-            old, self.stored = self.stored, <double*>self.raw(self.capacity * size)
-            for place in range(kept):
-                source = keyed[place].place
-                _write(self, place, old + <Py_ssize_t>source * self.width, used[source])
-            self.release(used)
-            self.release(old)
-            self.count, self.is_sorted = kept, keyed[kept - 1].key - keyed[0].key > ROUNDING
-        self.release(keyed)
+        self.is_pruned = True
+        return _sort(self, self.clock)
+
+    cdef int end_batch(self) except -1 nogil:
+        if not self.is_pruned:
+            self.tick()
+        elif not self.is_tidy:
+            _sort(self, 0)
         return 0
 
     cdef void note_typical(self, const double* dual) noexcept nogil:
@@ -168,6 +155,33 @@ cdef class DualPool(Arena):
     cdef void add_plane(self, const double* weights, int states, double* plane) noexcept nogil:
         for k in range(self.terms):
             plane[self.term_state[k] if self.term_state[k] >= 0 else states] += weights[k]
+
+
+cdef int _sort(DualPool pool, int used_since) except -1 nogil:
+    cdef int kept = 0
+    cdef Py_ssize_t size = pool.width * sizeof(double)
+    keyed = <Keyed*>pool.raw(pool.count * sizeof(Keyed))
+    for place in range(pool.count):
+        keyed[kept] = Keyed(pool.stored[<Py_ssize_t>place * pool.width], place)
+        kept += pool.last_used[place] >= used_since
+    if kept:
+        used, pool.last_used = pool.last_used, pool.ints(pool.capacity)
+        pool.is_envelope = _are_lines(pool, keyed, kept)
+        for place in range(kept if pool.is_envelope else 0):
+            keyed[place].key = -pool.stored[<Py_ssize_t>keyed[place].place * pool.width + 1]
+        qsort(keyed, kept, sizeof(Keyed), _compare)
+        if pool.is_envelope:
+            kept = _keep_envelope(pool, keyed, kept)
+        old, pool.stored = pool.stored, <double*>pool.raw(pool.capacity * size)
+        for place in range(kept):
+            source = keyed[place].place
+            _write(pool, place, old + <Py_ssize_t>source * pool.width, used[source])
+        pool.release(used)
+        pool.release(old)
+        pool.count, pool.is_sorted = kept, keyed[kept - 1].key - keyed[0].key > ROUNDING
+    pool.is_tidy = True
+    pool.release(keyed)
+    return 0
 
 
 cdef int _compare(const void* first, const void* second) noexcept nogil:

@@ -152,7 +152,7 @@ cdef int _cut_stage(Trainer self, GraphStage before, GraphStage stage, PassResul
                 progress.added += added
                 total, count = total + max(gain, 0.0), count + 1
         for node in range(stage.count):
-            (<Subproblem>stage.nodes[node]).duals.tick()
+            (<Subproblem>stage.nodes[node]).duals.end_batch()
         self.first += batch
     if count:
         progress.gain = max(progress.gain, total / count)
