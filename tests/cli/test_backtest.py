@@ -107,6 +107,11 @@ def test_calibrating_from_a_plan_file_tightens_the_limit_by_the_record(prices):
     assert record.scale < 1
 
 
+@pytest.mark.parametrize("name", ["plan", "backtest"])
+def test_a_plan_file_given_as_prices(name):
+    assert "write --config before it" in complaint(name, "retiree.toml")
+
+
 @pytest.mark.usefixtures("prices")
 def test_a_cost_in_the_wrong_unit_is_warned_of_once():
     assert command(*WALK, "--cost", "0.2").err.count("loses 20 % of every purchase") == 1

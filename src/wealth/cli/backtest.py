@@ -62,8 +62,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    if args.config is not None:
-        apply_config(args, options.ALTERNATIVES)
+    apply_config(args, options.ALTERNATIVES)
     check_file_options(args)
     prices = market_options.chosen_assets(args, read_from_options(args.files, args))
     periods = args.periods if "periods" in args.given else None

@@ -20,10 +20,15 @@ _NAME_BY_NAME = ("volatility", "correlation", "cash_flow", "characteristic", "ma
 
 
 def apply_config(args: argparse.Namespace, alternatives: Mapping[str, Collection[str]]) -> None:
-    """Fill in `args` from the file `args.config`. What was typed wins.
+    """Fill in `args` from the file `args.config`, if there is one. What was typed wins.
 
     Typing an option also sets aside the file's values for its `alternatives`.
     """
+    for file in args.files:
+        if Path(file).suffix.lower() == ".toml":
+            raise InputError(f"{file} is a plan file, and no file of prices: write --config before it.")
+    if args.config is None:
+        return
     path = Path(args.config)
     typed = args.given.union(*(alternatives.get(option, ()) for option in args.given))
     seen, table = set(), _read(path)

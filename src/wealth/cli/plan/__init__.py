@@ -96,8 +96,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     started = time.perf_counter()
-    if args.config is not None:
-        apply_config(args, options.ALTERNATIVES)
+    apply_config(args, options.ALTERNATIVES)
     _check(args)
     with _noting_warnings() as warned, status("Planning") as update:
         plan = (new_plan if args.policy is None else saved_plan)(args, update)
