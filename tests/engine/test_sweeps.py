@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 
 import wealth
+from _sddp.residuals import Residuals
 from _sddp.sweep import Sweep
 from markets import sector_market
 from programs import inventory, policy_value
 from wealth import sddp
-from wealth.sddp._solve import gap, passes
+from wealth.sddp._solve import gap, passes, tilts
 from wealth.sddp._solve.solver import Solver, Stopping
 from wealth.sddp._solve.sweeps import Sweeps
 
@@ -76,6 +77,23 @@ def test_probes_that_keep_no_cut_measure_the_policys_excess_over_its_bound(itera
     residuals, added = Sweep(solver._engine.trainer, 0, 1).follow(3000, np.full((2, 3), 1e9), np.inf)
     assert added == 0
     assert residuals.sum() == pytest.approx(policy_value(solver, program) - bound, rel=0.05)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_trials_do_not_evict_the_duals_that_the_cuts_rest_on(seed):
+    saver = wealth.Model(wealth.Goal(108), [wealth.CVaRLimit(0.12)], cash_rate=0.002)
+    policy = wealth.solve(saver, wealth.ScenarioTree(sector_market(4, 8, 200, seed=seed) - 1), threads=1)
+    engine, program = policy._method._solver._engine, policy._method._solver._program
+
+    def follow():
+        shares = np.random.default_rng(0).random((len(program.stages), 100, 1))
+        plain = (tilts.mixture(program, tilts.LIGHT, None), np.zeros(100, int))
+        return tilts.Followed(*Residuals(engine.policy).follow(*plain, shares, False, False, np.inf))
+
+    paths = follow()
+    engine.improve(paths.nodes[:-1], 0.9 * paths.states[:-1], 1, 0.0, np.inf)
+    paths = follow()
+    assert (paths.futures[:-1] - paths.means[1:]).max() < 1e-4
 
 
 @pytest.mark.parametrize("threads", [2, 5])
