@@ -5,8 +5,8 @@ python bench/track_record.py 30_Industry_Portfolios.csv [--others] [GENERATOR ..
 The file is Kenneth French's, as downloaded. The 20 stocks are those that come with skfolio. `--others` runs
 further histories, windows and limits in place of those two.
 
-With cash that earns nothing and a limit that binds, a calibrated backtest holds the record's portfolio times
-the scale known at the time. So one walk gives both columns, and `--backtest` checks that by running it in full.
+The calibrated column is a whole backtest. Scaling the record's losses would flatter it, because a plan that was
+fully invested holds another mix under a tighter limit.
 """
 
 import argparse
@@ -20,7 +20,6 @@ from skfolio.datasets import load_sp500_dataset
 
 import wealth
 from wealth._util.risk import cvar
-from wealth.analysis.backtesting.verdicts import Promises, judge
 
 GENERATORS = ["GBM", "StudentT", "Bootstrap", "GARCH", "HMM", "Filtered"]
 
@@ -53,21 +52,16 @@ def cases(file, others):
     }
 
 
-def measure(market, case, *, backtest, draws):
+def measure(market, case, *, draws):
     prices, period, window, limit, confidence = case
     model = wealth.Model(wealth.MaxWealth(), [wealth.CVaRLimit(limit, confidence)], cash_rate=0.0)
     options = {"market": market, "window": window, "period": period, "solving": {"threads": 1}}
     options["sampling"] = {"method": "monte-carlo", "scenarios": draws} if draws else None
     record = wealth.track_record(model, prices, **options)
-    table, prior = record.table, judge(Promises(1 - confidence, *np.zeros((3, 0)))).scale
-    if backtest:
-        run = wealth.backtest(model, prices, start=table.index[0], horizon=1, calibrate=True, **options)
-        calibrated = run.periods["loss"]
-    else:
-        allowed = limit * table["scale"].shift(fill_value=prior)
-        calibrated = table["loss"] * (allowed / table["promised"].clip(lower=1e-12)).clip(upper=1)
+    table = record.table
+    run = wealth.backtest(model, prices, start=table.index[0], horizon=1, calibrate=True, **options)
     figures = {"periods": len(table), "error": record.error}
-    for name, losses in (("as it is", table["loss"]), ("calibrated", calibrated)):
+    for name, losses in (("as it is", table["loss"]), ("calibrated", run.periods["loss"])):
         delivered = cvar(losses, confidence)
         figures |= {name: delivered / limit, f"return/CVaR {name}": -losses.mean() / delivered}
     return figures
@@ -78,13 +72,12 @@ def main():
     parser.add_argument("file")
     parser.add_argument("generators", nargs="*", default=GENERATORS)
     parser.add_argument("--others", action="store_true")
-    parser.add_argument("--backtest", action="store_true")
     parser.add_argument("--draws", type=int, help="so many plain draws, which are quicker than the default")
     args = parser.parse_intermixed_args()
     warnings.simplefilter("ignore", wealth.WealthWarning)
     for name, case in cases(args.file, args.others).items():
         for generator in args.generators:
-            figures = measure(getattr(wealth, generator)(), case, backtest=args.backtest, draws=args.draws)
+            figures = measure(getattr(wealth, generator)(), case, draws=args.draws)
             print(f"{name}, {generator}:", ", ".join(f"{k} {v:.4g}" for k, v in figures.items()), flush=True)
 
 

@@ -128,7 +128,7 @@ def test_no_visited_state_loses_its_highest_cut():
 
 
 @pytest.mark.slow
-def test_cut_selection_does_not_spoil_a_long_hydrothermal_policy():
+def test_cut_selection_does_not_spoil_a_long_hydrothermal_policy(monkeypatch):
     random, problem = np.random.default_rng(0), sddp.Problem()
     for t in range(60):
         stage, season = problem.add_stage(), 1 + 0.8 * np.sin(t * np.pi / 6 + np.arange(6))
@@ -139,10 +139,9 @@ def test_cut_selection_does_not_spoil_a_long_hydrothermal_policy():
         stage.add(water.outgoing + spill + turbined == water.incoming + inflow)
         stage.add(turbined.sum() + thermal.sum() == 60)
         stage.minimize(thermal @ np.array([1, 3, 10, 200.0]))
-    selected, kept = (
-        sddp.solve(problem, gap=None, max_iterations=150, shortcuts=Shortcuts(cut_selection=switch))
-        for switch in (True, False)
-    )
+    selected = sddp.solve(problem, gap=None, max_iterations=150)
+    monkeypatch.setattr(Shortcuts, "of", lambda _: Shortcuts(cut_selection=False))
+    kept = sddp.solve(problem, gap=None, max_iterations=150)
     assert selected.bound * (1 + selected.gap) <= 1.15 * kept.bound * (1 + kept.gap)
 
 

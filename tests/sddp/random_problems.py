@@ -4,7 +4,7 @@ In regime r and outcome k, with x the incoming state and y the variables (the ou
 minimise cost[k] @ y + rent[k] @ x subject to A @ y + T[k] @ x (<=, == or >=) b[k] and lower <= y <= upper.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count
 
 import numpy as np
@@ -208,6 +208,13 @@ class _Extensive:
             self.rows.append(([*form, (threshold, -1.0), (excess, -1.0)], 0.0))
             risk.append((excess, chance / tail if tail else 0.0))
         return risk
+
+
+def hides_unbounded_outcome(case):
+    """A risk measure may give no weight to an outcome that is unbounded, but there is no decision for it."""
+    mean = [[(1, 1)]] * len(case.risks)
+    is_finite = case.risks != mean and not isinstance(optimum(case), str)
+    return is_finite and optimum(replace(case, risks=mean)) == "unbounded"
 
 
 def optimum(case):

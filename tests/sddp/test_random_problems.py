@@ -1,25 +1,19 @@
 """Random problems with regimes, nested risk and missing recourse, against an independent extensive form."""
 
 from collections import Counter
-from dataclasses import replace
 
 import pytest
 
 import wealth
-from sddp.random_problems import as_problem, draw_case, optimum, risk_measures
+from sddp.random_problems import as_problem, draw_case, hides_unbounded_outcome, optimum, risk_measures
 from wealth import sddp
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*appears in no constraint")
 
 
 def verdict(case, problem, money, **options):
-    # A risk measure may give no weight to an outcome that is unbounded, but there is no decision for it.
-    expected, mean = optimum(case), [[(1, 1)]] * len(case.risks)
-    if (
-        not isinstance(expected, str)
-        and case.risks != mean
-        and optimum(replace(case, risks=mean)) == "unbounded"
-    ):
+    expected = optimum(case)
+    if hides_unbounded_outcome(case):
         try:
             result = sddp.solve(problem, risk=risk_measures(case), gap=1e-8, **options)
         except wealth.SolverError as error:

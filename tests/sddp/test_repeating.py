@@ -74,9 +74,9 @@ class Store:
         bought = np.clip(needed, 0, 2)
         cost = self.price[..., None, None, None] * bought + 9 * (needed - bought) + 0.2 * stock
         cost = np.where(needed < 0, np.inf, cost) - 6 * self.demand[..., None, None]
-        future = np.zeros((self.stages, self.regimes, len(stock)))
-        for _ in range(130):
-            values = (cost + future[:, :, None, None]).min(axis=-1)
+        future, earlier = np.zeros((self.stages, self.regimes, len(stock))), np.inf
+        while abs(future - earlier).max() > 1e-11:
+            earlier, values = future.copy(), (cost + future[:, :, None, None]).min(axis=-1)
             for t in range(self.stages):
                 after, chance = (t + 1, 1) if t + 1 < self.stages else (self.start, self.probability)
                 risk = (1 - worst_share) * self.moves[t + 1] @ values[after].mean(axis=1)

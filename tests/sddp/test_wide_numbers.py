@@ -3,7 +3,7 @@
 import pytest
 
 import wealth
-from sddp.random_problems import as_problem, draw_wide_case, optimum, risk_measures
+from sddp.random_problems import as_problem, draw_wide_case, hides_unbounded_outcome, optimum, risk_measures
 from wealth import sddp
 from wealth.sddp._compile.scaling import UnitFit
 from wealth.sddp._solve import audit
@@ -69,7 +69,7 @@ def test_one_stage_with_one_variable():
 def check(seed):
     case = draw_wide_case(seed)
     expected, (problem, money) = optimum(case), as_problem(case, spread=2 * (seed % 2), seed=seed)
-    if expected == "unbounded":
+    if expected == "unbounded" or hides_unbounded_outcome(case):
         with pytest.raises(wealth.SolverError, match="problem is unbounded"):
             sddp.solve(problem, risk=risk_measures(case))
     else:
