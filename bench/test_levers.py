@@ -21,13 +21,16 @@ def slowdown(tuned, seconds, policy):
 @pytest.mark.parametrize("size", problems.SIZES)
 def test_each_lever_off(size, timed, warm_clock, report, patience):
     model, tree = problems.model_1(), problems.tree(size)
-    tuned, policy = timed(problems.solver(model, tree))
+    default = problems.solver(model, tree)
+    _, policy = timed(default)
     settings = {lever: Shortcuts(**{lever: False}) for lever in LEVERS} | {"all": False}
-    runs = {
-        name: warm_clock(problems.solver(model, tree, shortcuts=one, time_limit=patience))
-        for name, one in settings.items()
-    }
-    report("  ".join(f"{name} {slowdown(tuned, *run)}" for name, run in runs.items()))
+
+    def against_default(shortcuts):
+        """In turns, so that a machine whose speed drifts slows both alike."""
+        changed = problems.solver(model, tree, shortcuts=shortcuts, time_limit=patience)
+        return slowdown(warm_clock(default)[0], *warm_clock(changed))
+
+    report("  ".join(f"{name} {against_default(one)}" for name, one in settings.items()))
     report(f"counts {policy.counts}")
 
 
