@@ -186,6 +186,4 @@ def test_a_calibrated_limit_holds_on_a_century_of_industries(shared):
     model = Model(MaxWealth(), [CVaRLimit(0.06)], cash_rate=0.0)
     result = wealth.backtest(model, prices, start="1936-06-30", window=120, horizon=1, calibrate=True)
     assert len(result.periods) == 1077
-    assert 0.85 < result.risk_ratio < 1.15
-    if not 0.9 < result.risk_ratio < 1.1:
-        pytest.xfail(f"{result.risk_ratio:.3f} misses the aim of 0.9 to 1.1. By seed it is 1.09 to 1.11.")
+    assert 0.9 < result.risk_ratio < 1.1
