@@ -210,10 +210,10 @@ class _Extensive:
         return risk
 
 
-def hides_unbounded_outcome(case):
+def hides_unbounded_outcome(case, expected):
     """A risk measure may give no weight to an outcome that is unbounded, but there is no decision for it."""
     mean = [[(1, 1)]] * len(case.risks)
-    is_finite = case.risks != mean and not isinstance(optimum(case), str)
+    is_finite = case.risks != mean and not isinstance(expected, str)
     return is_finite and optimum(replace(case, risks=mean)) == "unbounded"
 
 

@@ -13,7 +13,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*appears in no constraint")
 
 def verdict(case, problem, money, **options):
     expected = optimum(case)
-    if hides_unbounded_outcome(case):
+    if hides_unbounded_outcome(case, expected):
         try:
             result = sddp.solve(problem, risk=risk_measures(case), gap=1e-8, **options)
         except wealth.SolverError as error:

@@ -69,7 +69,7 @@ def test_one_stage_with_one_variable():
 def check(seed):
     case = draw_wide_case(seed)
     expected, (problem, money) = optimum(case), as_problem(case, spread=2 * (seed % 2), seed=seed)
-    if expected == "unbounded" or hides_unbounded_outcome(case):
+    if expected == "unbounded" or hides_unbounded_outcome(case, expected):
         with pytest.raises(wealth.SolverError, match="problem is unbounded"):
             sddp.solve(problem, risk=risk_measures(case))
     else:
